@@ -1,0 +1,1 @@
+"""The mathematics: arrays in, arrays out. Internal; nothing here knows of xarray, Dask, pandas or files."""

@@ -1,0 +1,81 @@
+"""Running a compiled kernel over any number of cells with few compiled shapes.
+
+A kernel is compiled for a *tile*: a fixed number of cells (lanes) of one size class. The host groups cells by size,
+cuts each group into tiles and pads the last, so the shapes depend on the sizes met and never on the grid.
+"""
+
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import jax
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+
+# A CPU tile should stay in cache; an accelerator wants far more lanes for each launch.
+_ACCELERATOR_WIDENING = 64
+_TILES_IN_FLIGHT = 8
+
+
+@contextmanager
+def double_precision(device: Any = None) -> Iterator[None]:
+    """Float64 on `device`, for this thread only, so the caller's JAX settings stay as they were."""
+    with jax.enable_x64(True), jax.default_matmul_precision("highest"), jax.default_device(device):
+        yield
+
+
+def size_class(size: ArrayLike, smallest: int = 8, halves: bool = False) -> Ints:
+    """The least of smallest, 2·smallest, 4·smallest... that holds `size`; `halves` adds the 1.5 multiples between."""
+    need = np.clip(np.asarray(size, float), smallest, sys.maxsize / 4)
+    power = smallest * 2 ** np.ceil(np.log2(need / smallest))
+    if halves:
+        power = np.where((need <= 0.75 * power) & (power > smallest), 0.75 * power, power)
+    return power.astype(np.int64)
+
+
+def lanes_for(values_per_cell: int, budget: int = 2**15, most: int = 2**16) -> int:
+    """Cells in a tile, a power of two, such that it holds about `budget` values on a CPU."""
+    device = jax.config.jax_default_device  # type: ignore[attr-defined]
+    widening = 1 if device is None or device.platform == "cpu" else _ACCELERATOR_WIDENING
+    return 1 << max(0, min(most * widening, budget * widening // values_per_cell).bit_length() - 1)
+
+
+def groups(*keys: NDArray[Any]) -> Iterator[tuple[tuple[Any, ...], Ints]]:
+    """Each distinct combination of `keys`, with the positions that have it, in their own order."""
+    if not len(keys[0]):
+        return
+    varying = [key for key in keys if key.min() != key.max()]
+    order = np.lexsort(varying[::-1]) if varying else np.arange(len(keys[0]))
+    changes = np.zeros(len(order) - 1, bool)
+    for key in varying:
+        ordered = key[order]
+        changes |= ordered[1:] != ordered[:-1]
+    for members in np.split(order, np.flatnonzero(changes) + 1):
+        yield tuple(key[members[0]].item() for key in keys), members
+
+
+def launch(kernel: Callable[..., Any], *arrays: Any, **static: Any) -> Any:
+    """The one way into compiled code, so that a test can lower every kernel for CUDA."""
+    return kernel(*arrays, **static)
+
+
+def map_tiles(kernel: Callable[..., Any], lanes: int, per_cell: Any, shared: Sequence[Any] = (), **static: Any) -> Any:
+    """Call the jitted `kernel(tile, *shared, **static)` on each tile and join the results as NumPy arrays.
+
+    `per_cell` and the kernel's result are pytrees of arrays with the cell axis first. There must be at least one cell.
+    The last tile is padded with copies of the last cell, which never converge later than it does.
+    """
+    leaves, structure = jax.tree.flatten(per_cell)
+    count = len(leaves[0])
+    shared = jax.device_put(tuple(shared)) if count > lanes else shared
+    results: list[Any] = []
+    for start in range(0, count, lanes):
+        rows = slice(start, start + lanes) if start + lanes <= count else (start + np.arange(lanes)).clip(max=count - 1)
+        results.append(launch(kernel, structure.unflatten([leaf[rows] for leaf in leaves]), *shared, **static))
+        if len(results) > _TILES_IN_FLIGHT:
+            results[-_TILES_IN_FLIGHT - 1] = jax.tree.map(np.asarray, results[-_TILES_IN_FLIGHT - 1])
+    return jax.tree.map(lambda *parts: np.concatenate(parts)[:count], *results)

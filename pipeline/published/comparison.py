@@ -1,0 +1,43 @@
+"""One figure from a paper, beside ours."""
+
+import csv
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from importlib.resources import files
+from typing import Literal
+
+Verdict = Literal["matches", "differs", "does not reproduce", "WRONG"]
+
+
+@dataclass(frozen=True)
+class Figure:
+    """`verified` was computed apart from this package. Only missing it is our fault."""
+
+    item: str
+    printed: float | None
+    verified: float | None
+    ours: float
+    printed_within: float  # absolute: the paper's rounding, or its stated iteration or sampling error
+    verified_within: float  # absolute: the last digit of the verified value
+    reason: str = ""  # why the paper differs, where that is known
+
+    @property
+    def verdict(self) -> Verdict:
+        if self.verified is not None and not abs(self.ours - self.verified) <= self.verified_within:
+            return "WRONG"
+        if self.printed is None or abs(self.ours - self.printed) <= self.printed_within:
+            return "matches"
+        return "differs" if self.reason else "does not reproduce"
+
+
+@dataclass(frozen=True)
+class Table:
+    name: str  # as typed after `freightcube reproduce`: author, then table, such as mutlu-1
+    title: str
+    figures: Callable[[], Iterable[Figure]]
+    note: str = ""  # the inputs assumed, and what is known of figures that do not reproduce
+
+
+def published_rows(file: str) -> list[dict[str, str]]:
+    """The rows of a CSV file in this folder."""
+    return list(csv.DictReader(files(__package__).joinpath(file).read_text("utf-8").splitlines()))

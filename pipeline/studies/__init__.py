@@ -1,0 +1,1 @@
+"""The bundled studies and the data extracts that they read."""

@@ -1,0 +1,1 @@
+"""Study -> plan -> blocks -> cube. Internal."""

@@ -1,0 +1,69 @@
+"""A user's mistake, and the place in a study where it was made."""
+
+import reprlib
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import dataclass, field
+from difflib import get_close_matches
+from typing import Any
+
+Path = tuple[str | int, ...]
+
+
+class StudyError(ValueError):
+    """A mistake in a study, an input file or an option. The message names the place, the value and the fix."""
+
+
+@dataclass(frozen=True)
+class Place:
+    """A key in a study. `place / "mean"` is the key below it."""
+
+    path: Path = ()
+    file: str | None = None
+    lines: Mapping[Path, int] = field(default_factory=dict, repr=False)
+
+    def __truediv__(self, key: str | int) -> "Place":
+        return Place((*self.path, key), self.file, self.lines)
+
+    def __str__(self) -> str:
+        known = (self.path[:end] for end in range(len(self.path), -1, -1) if self.path[:end] in self.lines)
+        line = next((f"line {self.lines[path]}" for path in known), None)
+        key = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in self.path).lstrip(".")
+        return ", ".join(filter(None, (self.file, line, key))) or "the study"
+
+    def mistake(self, message: str) -> StudyError:
+        return StudyError(f"{self}: {message}")
+
+
+def shown(value: Any) -> str:
+    """A value as a message quotes it: short, and with control characters escaped."""
+    if value is None:
+        return "nothing"
+    if isinstance(value, float):
+        return f"{value:.12g}"
+    brief = reprlib.Repr()
+    brief.maxstring = 80
+    return brief.repr(value)
+
+
+def suggestion(word: Any, known: Iterable[str]) -> str:
+    """The fix for an unknown word: its nearest match, or else the choices."""
+    choices = list(known)
+    folded = {choice.casefold(): choice for choice in choices}
+    if close := get_close_matches(str(word)[:200].casefold(), folded, n=1):
+        return f"Did you mean {shown(folded[close[0]])}?"
+    more = f" and {len(choices) - 30} more" if len(choices) > 30 else ""
+    return f"Choose from {', '.join(map(shown, choices[:30]))}{more}."
+
+
+def expect_keys(raw: Any, place: Place, required: Collection[str], optional: Collection[str] = ()) -> dict[str, Any]:
+    """`raw` as a mapping with every required key and no unknown one."""
+    known = [*required, *optional]
+    if not isinstance(raw, dict):
+        raise place.mistake(f"got {shown(raw)}. Write a mapping with the keys {', '.join(known)}.")
+    for key in raw:
+        if key not in known:
+            raise (place / str(key)).mistake(f"unknown key {shown(key)}. {suggestion(key, known)}")
+    for key in required:
+        if key not in raw:
+            raise place.mistake(f"'{key}' is missing. Add it.")
+    return raw

@@ -1,0 +1,33 @@
+"""What a benchmark row is made of. Each other module here that has `races()` adds its rows to the one command."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Peer:
+    """Another way to solve a seeded random sample of the race's cells.
+
+    `solve(cells)` gets {axis name: vector of values}, one entry a cell, and returns {output: array, cell axis first}.
+    It is called once to warm up and to be checked against our cube, then timed. To leave its set-up out of the time,
+    it adds the key "seconds".
+    """
+
+    name: str
+    solve: Callable
+    sample: int | None  # cells; None is the whole grid, in C order
+    target: float | None = None  # our solves a second over the peer's
+    stores: bool = False  # writing what it returns to Zarr, with our codecs, counts in its time
+    eligible: Callable | None = None  # cube -> DataArray of the cells that it can take
+
+
+@dataclass(frozen=True)
+class Race:
+    """Ours is always `freightcube.run(study)` to disk: once cold, then warm and timed."""
+
+    name: str
+    study: dict
+    output: str  # what both sides must agree on
+    peers: tuple[Peer, ...]
+    rtol: float = 1e-7
+    atol: float = 0.0
