@@ -1,0 +1,63 @@
+"""Freight tariffs as straight pieces: a load n between `low` and `high`, ends included, pays fixed + rate·n.
+
+Where two pieces meet, the lower charge applies, so a discount starts at its break. In every tariff here the charge
+for each unit never rises with the load, and no fixed part is negative. Source: Mutlu (2006), chapter IV.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from freightcube.kernels.batching import size_class
+
+_ROUNDING = 1 - 1e-15  # a computed load that misses a break by rounding alone still earns the discount
+
+
+class Pieces(NamedTuple):
+    """One entry a piece, in order of load; or one piece, with an entry a cell."""
+
+    low: Any
+    high: Any
+    fixed: Any
+    rate: Any
+
+
+def _from_rows(rows: Sequence[tuple[float, float, float, float]]) -> Pieces:
+    """Repeats the last piece up to a power of two, so that few lengths are compiled."""
+    length = int(size_class(len(rows), smallest=1))
+    return Pieces(*np.array([*rows, *[rows[-1]] * (length - len(rows))], float).T.copy())
+
+
+NO_TARIFF = _from_rows([(0, math.inf, 0, 0)])
+
+
+def incremental(breaks: Sequence[float], rates: Sequence[float]) -> Pieces:
+    """Each unit pays the rate of the tier that it lies in."""
+    fixed = np.cumsum([0, *(-np.diff(rates) * np.asarray(breaks))])
+    return _from_rows(list(zip([0, *breaks], [*breaks, math.inf], fixed, rates, strict=True)))
+
+
+def all_units(breaks: Sequence[float], rates: Sequence[float], bumping: bool) -> Pieces:
+    """Every unit pays the rate of the load's tier. With `bumping`, the shipper may declare a higher break instead."""
+    rows: list[tuple[float, float, float, float]] = []
+    for tier, (low, high, rate) in enumerate(zip([0, *breaks], [*breaks, math.inf], rates, strict=True)):
+        higher = zip(breaks[tier:], rates[tier + 1 :], strict=True) if bumping else ()
+        declared = min((load * lower_rate for load, lower_rate in higher), default=math.inf)
+        flat_from = min(max(declared / rate, low), high)
+        if flat_from > low:
+            rows.append((low, flat_from, 0, rate))
+        if flat_from < high:
+            rows.append((flat_from, high, declared, 0))
+    return _from_rows(rows)
+
+
+def charge(pieces: Pieces, load: Array) -> Array:
+    """What each load pays."""
+    total = pieces.fixed[0] + pieces.rate[0] * load
+    for low, fixed, rate in zip(pieces.low[1:], pieces.fixed[1:], pieces.rate[1:], strict=True):
+        total = jnp.where(load >= low * _ROUNDING, fixed + rate * load, total)
+    return total
