@@ -7,6 +7,7 @@ cuts each group into tiles and pads the last, so the shapes depend on the sizes 
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any
 
 import jax
@@ -16,8 +17,8 @@ from numpy.typing import ArrayLike, NDArray
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 
-# A CPU tile should stay in cache; an accelerator wants far more lanes for each launch.
-_ACCELERATOR_WIDENING = 64
+# A CPU tile should stay in cache; an accelerator wants far more lanes for each launch, as far as its memory allows.
+_tile_scale: ContextVar[float] = ContextVar("tile_scale", default=1.0)
 _TILES_IN_FLIGHT = 8
 
 
@@ -26,6 +27,16 @@ def double_precision(device: Any = None) -> Iterator[None]:
     """Float64 on `device`, for this thread only, so the caller's JAX settings stay as they were."""
     with jax.enable_x64(True), jax.default_matmul_precision("highest"), jax.default_device(device):
         yield
+
+
+@contextmanager
+def tiles_scaled(factor: float) -> Iterator[None]:
+    """Wider or narrower tiles, for this thread only. Nested factors multiply."""
+    token = _tile_scale.set(_tile_scale.get() * factor)
+    try:
+        yield
+    finally:
+        _tile_scale.reset(token)
 
 
 def size_class(size: ArrayLike, smallest: int = 8, halves: bool = False) -> Ints:
@@ -39,9 +50,7 @@ def size_class(size: ArrayLike, smallest: int = 8, halves: bool = False) -> Ints
 
 def lanes_for(values_per_cell: int, budget: int = 2**15, most: int = 2**16) -> int:
     """Cells in a tile, a power of two, such that it holds about `budget` values on a CPU."""
-    device = jax.config.jax_default_device  # type: ignore[attr-defined]
-    widening = 1 if device is None or device.platform == "cpu" else _ACCELERATOR_WIDENING
-    return 1 << max(0, min(most * widening, budget * widening // values_per_cell).bit_length() - 1)
+    return 1 << max(0, int(_tile_scale.get() * min(most, budget / values_per_cell)).bit_length() - 1)
 
 
 def groups(*keys: NDArray[Any]) -> Iterator[tuple[tuple[Any, ...], Ints]]:
@@ -58,7 +67,7 @@ def groups(*keys: NDArray[Any]) -> Iterator[tuple[tuple[Any, ...], Ints]]:
         yield tuple(key[members[0]].item() for key in keys), members
 
 
-def launch(kernel: Callable[..., Any], *arrays: Any, **static: Any) -> Any:
+def launch(kernel: Callable[..., Any], /, *arrays: Any, **static: Any) -> Any:
     """The one way into compiled code, so that a test can lower every kernel for CUDA."""
     return kernel(*arrays, **static)
 

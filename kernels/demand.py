@@ -1,6 +1,7 @@
 """Laws on 0, 1, 2... as probability vectors. Each returns None where the law is longer than `MAX_SUPPORT`."""
 
 import math
+from typing import Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,6 +12,15 @@ MAX_SUPPORT = 2**21
 TAIL_MASS = 1e-12
 # Below this relative gap between variance and mean, a law is Poisson in float64.
 _POISSON_GAP = 1e-13
+
+
+class Law(Protocol):
+    @property
+    def pmf(self) -> Pmf: ...
+    @property
+    def mean(self) -> float: ...
+    @property
+    def sd(self) -> float: ...
 
 
 def poisson(mean: float) -> Pmf | None:

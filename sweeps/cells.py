@@ -34,6 +34,11 @@ class Coded:
         return self.map(lambda value: value in words)
 
 
+def value_at(values: Coded | NDArray[Any], index: Any) -> Any:
+    """One cell's plain value."""
+    return values.table[values.codes[index]] if isinstance(values, Coded) else values[index].item()
+
+
 @dataclass(frozen=True)
 class Cells:
     """A flat batch. `cells[name]` is a read-only float vector (NaN where absent) or a `Coded` vector.

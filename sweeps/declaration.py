@@ -35,12 +35,15 @@ class Parameter:
 
 @dataclass(frozen=True)
 class OwnDimension:
-    """A dimension of an output that is no axis of the study. Shorter results are padded with NaN at the end."""
+    """A dimension of an output that is no axis of the study. Shorter results are padded with NaN at the end.
+
+    Where `labels` gives None the study has no such dimension, and the kernel's last axis, of length 1, is dropped.
+    """
 
     name: str
     meaning: str
     units: str
-    labels: Callable[[Given], ArrayLike]
+    labels: Callable[[Given], ArrayLike | None]
 
 
 @dataclass(frozen=True)
@@ -96,7 +99,7 @@ class Solve:
     inputs: tuple[str, ...]  # parameters, or formulas of parameters alone
     outputs: tuple[str, ...]
     seconds: Callable[[Cells], ArrayLike]  # warm time for each cell on one core; sizes blocks and `--dry-run`
-    split_by: tuple[str, ...] = ()  # the kernel is called once for each combination of these non-numbers
+    split_by: tuple[str, ...] = ()  # the kernel is called once for each combination of these inputs
 
 
 @dataclass(frozen=True)

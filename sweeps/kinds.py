@@ -51,8 +51,7 @@ class Number:
         return good | (self.unlimited & (values == math.inf))
 
     def parse(self, raw: Any, place: Place) -> float:
-        # "inf" is how a stored study, being JSON, spells infinity.
-        value = math.inf if raw == "inf" else as_float(raw)
+        value = as_float(raw)
         if not self.allows(value):
             raise place.mistake(f"got {shown(raw)}. It must be {self.describe()}. {self.why}".strip())
         return value + 0.0
@@ -103,6 +102,8 @@ class Schedule:
 
 def as_float(raw: Any) -> float:
     """NaN for anything that is not a number, so that the range check refuses it."""
+    if raw == "inf":  # how a stored study, being JSON, spells infinity
+        return math.inf
     if isinstance(raw, bool) or not isinstance(raw, int | float):
         return math.nan
     try:
@@ -117,3 +118,14 @@ def expect_list(raw: Any, place: Place, longest: int) -> list[Any]:
     if len(raw) > longest:
         raise place.mistake(f"got {len(raw):,} entries, and the limit is {longest:,}. Shorten the list.")
     return raw
+
+
+def fitted_lane(raw: dict[str, Any], place: Place) -> dict[str, Any]:
+    """What was fitted to one lane of a `history`. Files are read, and `fitted` is filled in, before a study is resolved.
+
+    A kind that takes a history says which in its attribute `history`: "orders" or "rates".
+    """
+    match expect_keys(raw, place, ["history"])["history"]:
+        case {"fitted": [dict() as lane]}:
+            return lane
+    raise (place / "history").mistake("only one lane fits here. Pick it with `lanes`, or move this to `parameters`.")

@@ -3,15 +3,15 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
-from typing import Any
+from functools import cached_property, lru_cache
+from typing import Any, ClassVar
 
 import numpy as np
 
 from freightcube.kernels import demand
 from freightcube.kernels.demand import MAX_SUPPORT, Pmf
 from freightcube.sweeps.declaration import Rule
-from freightcube.sweeps.kinds import MAX_PERIODS, NON_NEGATIVE, Choice, Number, expect_list
+from freightcube.sweeps.kinds import MAX_PERIODS, NON_NEGATIVE, Choice, Number, expect_list, fitted_lane
 from freightcube.sweeps.mistakes import Place, expect_keys, shown
 
 PMF_SUM_TOLERANCE = 1e-6
@@ -35,17 +35,14 @@ class Law:
     fault: str | None = None  # why no such law exists
 
     @cached_property
-    def _vector(self) -> Pmf | None:
-        return None if self.fault else self.build()
-
-    @property
     def too_long(self) -> bool:
-        return not self.fault and self._vector is None
+        return not self.fault and _vector(self) is None
 
     @property
     def pmf(self) -> Pmf:
         """Sums to 1 and ends on a positive mass; [NaN] for a law that cannot be used."""
-        return np.full(1, np.nan) if self._vector is None else self._vector
+        vector = _vector(self)
+        return np.full(1, np.nan) if vector is None else vector
 
     @cached_property
     def mean(self) -> float:
@@ -56,10 +53,20 @@ class Law:
         return math.sqrt(self.pmf @ (np.arange(len(self.pmf)) - self.mean) ** 2)
 
 
+@lru_cache(maxsize=128)  # not kept on the law, so that memory does not grow with the number of laws swept
+def _vector(law: Law) -> Pmf | None:
+    return None if law.fault else law.build()
+
+
+class EveryPeriod(tuple[Law]):
+    """One law given for all periods, as against a schedule that happens to have one entry."""
+
+
 @dataclass(frozen=True)
 class LawKind:
-    """Parses to a `Law`; with `schedule`, always to a tuple of them, of length 1 where one law serves every period."""
+    """Parses to a `Law`; with `schedule`, always to a tuple of them."""
 
+    history: ClassVar[str] = "orders"
     schedule: bool = False
 
     def describe(self) -> str:
@@ -67,7 +74,7 @@ class LawKind:
 
     def parse(self, raw: Any, place: Place) -> Law | tuple[Law, ...]:
         if not (isinstance(raw, dict) and "schedule" in raw):
-            return (_parse_law(raw, place),) if self.schedule else _parse_law(raw, place)
+            return EveryPeriod([_parse_law(raw, place)]) if self.schedule else _parse_law(raw, place)
         if not self.schedule:
             raise place.mistake("a schedule of laws is for the finite models only. Give one law.")
         laws = expect_list(expect_keys(raw, place, ["schedule"])["schedule"], place / "schedule", MAX_PERIODS)
@@ -104,6 +111,9 @@ def _parse_law(raw: Any, place: Place) -> Law:
         raise place.mistake(f"got {shown(raw)}. Write a law, such as {{mean: 8, sd: 4}} or {{pmf: [0.5, 0.5]}}.")
     if "pmf" in raw:
         return _parse_pmf(expect_keys(raw, place, ["pmf"])["pmf"], place / "pmf")
+    if "history" in raw:
+        observed = NON_NEGATIVE.parse_list(fitted_lane(raw, place).get("observed"), place / "history", MAX_SUPPORT)
+        return Law(lambda: demand.empirical(observed))
     family = Choice(tuple(_FAMILIES)).parse(raw.get("family", "two-moment"), place / "family")
     build, keys = _FAMILIES[family]
     expect_keys(raw, place, keys, ["family"] if "family" in raw else ["family", "pmf", "history"])

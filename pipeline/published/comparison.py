@@ -3,8 +3,13 @@
 import csv
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from importlib import import_module
 from importlib.resources import files
+from pkgutil import iter_modules
 from typing import Literal
+
+from freightcube import published
+from freightcube.sweeps.mistakes import StudyError, shown, suggestion
 
 Verdict = Literal["matches", "differs", "does not reproduce", "WRONG"]
 
@@ -36,6 +41,16 @@ class Table:
     title: str
     figures: Callable[[], Iterable[Figure]]
     note: str = ""  # the inputs assumed, and what is known of figures that do not reproduce
+
+
+def find_tables(name: str | None) -> list[Table]:
+    """All of them, or the one of this name, or those of this author."""
+    modules = (import_module(f"{__package__}.{found.name}") for found in iter_modules(published.__path__))
+    tables = [table for module in modules for table in getattr(module, "TABLES", ())]
+    chosen = [table for table in tables if name in (None, table.name) or table.name.startswith(f"{name}-")]
+    if not chosen:
+        raise StudyError(f"unknown table {shown(name)}. {suggestion(name, (table.name for table in tables))}")
+    return chosen
 
 
 def published_rows(file: str) -> list[dict[str, str]]:

@@ -1,0 +1,109 @@
+"""Running an iterative kernel over cells whose windows and laws differ.
+
+A *strip* is a few dozen cells with one window size and one law, so that they share one matrix and stay in cache.
+Neighbours in a strip are expected to take about equally long. One launch loops over many strips on the device.
+"""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from numpy.typing import NDArray
+
+from freightcube.kernels.batching import Floats, Ints, groups, lanes_for, launch, size_class
+from freightcube.kernels.expectation import reach_for
+
+# With fewer cells than this, compiling many shapes would cost more than padding to a few.
+_MANY_CELLS = 2000
+_VALUES_PER_STRIP = 2**12
+_LEAST_LANES = 16
+_VALUES_PER_LAUNCH = 2**17
+
+
+def window_class(size: NDArray[Any], cells: int) -> Ints:
+    """The compiled size that holds `size`, in a batch of this many cells."""
+    if cells >= _MANY_CELLS:
+        return size_class(size, 16, halves=True)
+    power = size_class(size, 64)
+    return np.where((power == 128) | (power == 512), 2 * power, power)
+
+
+def phase_class(phases: int) -> int:
+    return int(size_class(phases, 8 if phases <= 8 else 64))
+
+
+def solve_in_strips(
+    kernel: Callable[..., Any],
+    cells: Any,
+    law: Ints,
+    law_data: Callable[[int, int], Any],
+    size: Ints,
+    support: Ints,
+    effort: Floats,
+    layers: int = 1,
+    **static: Any,
+) -> Any:
+    """`kernel(strip of cells, law_data(law, reach), size=..., **static)` over all cells, as NumPy arrays.
+
+    `cells` and the result are pytrees with the cell axis first. `size` and `support` are window classes, `effort`
+    orders the cells of a law, and each cell holds `layers` arrays of its size.
+    """
+    leaves, structure = jax.tree.flatten(cells)
+    order = np.argsort(effort) if law.min() == law.max() else np.lexsort((effort, law))
+    launches = []
+    for (window, reach), members in groups(size[order], reach_for(size, support)[order]):
+        values = window * layers
+        width = lanes_for(values, max(_VALUES_PER_STRIP, min(_LEAST_LANES * values, 4 * _VALUES_PER_STRIP)), most=128)
+        strips = _strips(order[members], law, width)
+        per_launch = min(32, max(1, _VALUES_PER_LAUNCH // max(_VALUES_PER_STRIP, _LEAST_LANES * values)))
+        for start in range(0, len(strips), per_launch):
+            live = strips[start : start + per_launch]
+            rows = live[np.minimum(np.arange(per_launch), len(live) - 1)]
+            laws, which = np.unique(law[rows[:, 0]], return_inverse=True)
+            data = jax.tree.map(partial(_stacked, which), *(law_data(int(code), reach) for code in laws))
+            batch = structure.unflatten([leaf[rows] for leaf in leaves]), data
+            options = tuple(sorted({"size": window, **static}.items()))
+            launches.append((live.ravel(), launch(_each_strip, batch, len(live), kernel=kernel, options=options)))
+    return jax.tree.map(partial(_scattered, len(law), [rows for rows, _ in launches]), *(out for _, out in launches))
+
+
+def take(cells: Any, rows: Any) -> Any:
+    return jax.tree.map(lambda leaf: leaf[rows], cells)
+
+
+def _strips(members: Ints, law: Ints, width: int) -> Ints:
+    """(strip, lane) positions of cells that are in order of law. A law's first strip is padded with its first cell."""
+    starts = np.flatnonzero(np.diff(law[members], prepend=-1))
+    ends = np.append(starts[1:], len(members))
+    counts = -((starts - ends) // width)
+    owner = np.repeat(np.arange(len(starts)), counts)
+    first = ends[owner] - (np.cumsum(counts)[owner] - np.arange(len(owner))) * width
+    return members[np.maximum(first[:, None] + np.arange(width), starts[owner, None])]
+
+
+def _stacked(which: Ints, *parts: Any) -> NDArray[Any]:
+    return np.stack(parts)[which]
+
+
+def _scattered(count: int, rows: Sequence[Ints], *parts: Array) -> NDArray[Any]:
+    result = np.empty((count, *parts[0].shape[2:]), parts[0].dtype)
+    for where, part in zip(rows, parts, strict=True):
+        result[where] = np.asarray(part).reshape(-1, *result.shape[1:])[: len(where)]
+    return result
+
+
+@partial(jax.jit, static_argnames=("kernel", "options"))
+def _each_strip(batch: Any, live: Array, kernel: Callable[..., Any], options: tuple[tuple[str, Any], ...]) -> Any:
+    solve = jax.jit(partial(kernel, **dict(options)))  # jitted so that it is traced once, not twice
+    strips = len(jax.tree.leaves(batch)[0])
+    shapes = jax.eval_shape(solve, *take(batch, 0))
+    empty = jax.tree.map(lambda shape: jnp.zeros((strips, *shape.shape), shape.dtype), shapes)
+
+    def fill(strip: Array, results: Any) -> Any:
+        return jax.tree.map(lambda whole, part: whole.at[strip].set(part), results, solve(*take(batch, strip)))
+
+    return jax.lax.fori_loop(0, live, fill, empty)

@@ -1,0 +1,61 @@
+"""`solve`, `run` and `open`."""
+
+import os
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import xarray as xr
+
+from freightcube.progress import progress_bar
+from freightcube.study_files import load_study
+from freightcube.sweeps.kinds import Number
+from freightcube.sweeps.location import Location
+from freightcube.sweeps.mistakes import Place, StudyError, shown
+from freightcube.sweeps.reading import open_cube
+from freightcube.sweeps.study_text import plain_values
+from freightcube.sweeps.sweep import Options, checked_schema, sweep_in_memory, sweep_to_cube
+
+PathLike = str | os.PathLike[str]
+
+
+def solve(
+    model: str, *, cases: Mapping[str, Any] | None = None, outputs: Sequence[str] | None = None, **parameters: Any
+) -> xr.Dataset:
+    """Solve a model in memory. Values are as in a study: a list or array is an axis, a scalar is fixed.
+
+    Raises `StudyError` for a mistake. A cell that cannot be solved is NaN, and its `status` says why.
+    """
+    return sweep_in_memory(load_study({"model": model, "parameters": parameters, "cases": cases, "outputs": outputs}))
+
+
+def run(
+    study: PathLike | Mapping[str, Any],
+    out: PathLike,
+    *,
+    device: str = "auto",
+    workers: int | None = None,
+    client: Any = None,
+    progress: bool | None = None,
+) -> xr.Dataset:
+    """Write the cube of a study (a path, a bundled name or a dict) to a folder or URL, or resume it, and open it.
+
+    `device` is auto, cpu or gpu. Blocks run on `workers` threads (one a core by default), or on any Dask `client`.
+    By default there is a progress bar where stderr is a terminal.
+    """
+    if client is not None and not hasattr(client, "submit"):
+        raise StudyError(f"client: got {shown(client)}. Give a dask.distributed.Client, or leave it out.")
+    schema, location = checked_schema(load_study(study)), Location.of(out)
+    with progress_bar(progress) as advance:
+        sweep_to_cube(schema, location, Options(device, checked_workers(workers), client, progress=advance))
+    return open_cube(location)
+
+
+def open(path: PathLike) -> xr.Dataset:
+    """A stored cube, read lazily. Warns if its run is unfinished."""
+    return open_cube(Location.of(path))
+
+
+def checked_workers(workers: Any) -> int | None:
+    if workers is None:
+        return None
+    return int(Number(at_least=1, at_most=4096, whole=True).parse(plain_values(workers), Place(("workers",))))

@@ -1,0 +1,95 @@
+"""`freightcube run`."""
+
+import shlex
+import sys
+import time
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from freightcube.cli.terminal import on_interrupt, say, tell
+
+if TYPE_CHECKING:
+    from freightcube.sweeps.location import Location
+    from freightcube.sweeps.schema import Schema
+
+
+def run(
+    study: Annotated[str, typer.Argument(help="A study file, or the name of a bundled study.")],
+    out: Annotated[str | None, typer.Option(help="The cube: a folder or URL. By default <study>.zarr, here.")] = None,
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="Only show cells, solves, bytes and time.")] = False,
+    device: Annotated[str, typer.Option(help="auto, cpu or gpu.")] = "auto",
+    workers: Annotated[int | None, typer.Option(help="Threads, or the cluster's processes or jobs.")] = None,
+    scheduler: Annotated[str | None, typer.Option(help="The address of a running Dask scheduler.")] = None,
+    cluster: Annotated[str | None, typer.Option(help="Start a cluster: local, gpu or slurm.")] = None,
+    dask_config: Annotated[Path | None, typer.Option(help="Dask settings. By default ./dask_config.yaml.")] = None,
+    repair: Annotated[bool, typer.Option("--repair", help="First recompute damaged or missing chunks.")] = False,
+    no_report: Annotated[bool, typer.Option("--no-report", help="Do not write the HTML report.")] = False,
+) -> None:
+    """Sweep a study into a cube, or resume it; print the findings and write the report."""
+    again = shlex.join(["freightcube", *sys.argv[1:]])
+    on_interrupt(f"Interrupted. Finished blocks are kept. To resume, run again:\n  {again}")
+    from freightcube.api import checked_workers
+    from freightcube.dask_settings import applied_settings, configured_workers
+    from freightcube.progress import progress_bar
+    from freightcube.study_files import load_study
+    from freightcube.sweeps.clusters import check_cluster_options, connected
+    from freightcube.sweeps.location import Location
+    from freightcube.sweeps.sweep import Options, checked_schema, existing_manifest, sweep_to_cube
+
+    check_cluster_options(cluster, scheduler, device)
+    schema = checked_schema(load_study(study))
+    location = Location.of(f"{Path(study).stem}.zarr" if out is None else out)
+    with applied_settings(dask_config, distributed=bool(cluster or scheduler)):
+        workers = checked_workers(configured_workers() if workers is None else workers)
+        if dry_run:
+            _describe_plan(schema, location, "cpu" if cluster or scheduler else device, workers)
+            return
+        existing_manifest(schema.study, location)  # refused before a cluster is started
+        started = time.perf_counter()
+        with connected(cluster, scheduler, workers, tell) as client, progress_bar(True) as advance:
+            options = Options("gpu" if cluster == "gpu" else device, workers, client, repair, progress=advance)
+            tally = sweep_to_cube(schema, location, options)
+    resumed = f", {tally.resumed:,} were already done" if tally.resumed else ""
+    tell(f"{location}: {tally.computed:,} blocks computed in {time.perf_counter() - started:.1f} s{resumed}.")
+    _present(location, no_report)
+
+
+def _present(location: "Location", no_report: bool) -> None:
+    """Print the findings, and write the report beside the cube."""
+    from freightcube.sweeps.reading import open_cube
+
+    say(open_cube(location))
+
+
+def _describe_plan(schema: "Schema", location: "Location", device: str, workers: int | None) -> None:
+    from freightcube.sweeps.devices import block_size_for, find_devices, widening
+    from freightcube.sweeps.estimate import estimate_seconds
+    from freightcube.sweeps.plan import make_plan
+    from freightcube.sweeps.scheduling import thread_count
+    from freightcube.sweeps.sweep import existing_manifest, in_bytes, too_large_for_disk
+
+    existing_manifest(schema.study, location)
+    devices, threads = find_devices(device), thread_count(workers)
+    plan = make_plan(schema, block_size_for(widening(devices[0])))
+    axes = " × ".join(f"{name} {len(axis.labels):,}" for name, axis in schema.study.axes.items())
+    say(f"model   {schema.study.model.name}")
+    say(f"axes    {axes or 'none'}")
+    say(f"cells   {schema.study.cells:,}")
+    say(f"solves  {plan.solves:,}")
+    say(f"blocks  {sum(len(stage.grid) for stage in plan.stages.values()):,}")
+    say(f"bytes   {plan.bytes:,} ({in_bytes(plan.bytes)}) before compression")
+    if derived := [name for name in schema.variables if name not in plan.stored]:
+        say(f"derived when opened, not stored: {', '.join(derived)}")
+    seconds = estimate_seconds(plan, devices, threads)
+    say(f"time    about {_in_words(seconds)} to sweep, on {threads} {devices[0].platform} worker(s) here")
+    if problem := too_large_for_disk(plan, location):
+        tell(f"warning: {problem}")
+
+
+def _in_words(seconds: float) -> str:
+    for unit, length in (("days", 86400), ("hours", 3600), ("minutes", 60)):
+        if seconds >= 2 * length:
+            return f"{seconds / length:,.1f} {unit}"
+    return f"{seconds:.1f} seconds"

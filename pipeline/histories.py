@@ -1,0 +1,132 @@
+"""Reads the files that a study's `history` keys name, and writes what was fitted into the study, under `fitted`."""
+
+import hashlib
+import inspect
+import warnings
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from freightcube.rate_chains import fit_chain
+from freightcube.sweeps.chains import MAX_SPOT_STATES
+from freightcube.sweeps.kinds import POSITIVE, Number
+from freightcube.sweeps.mistakes import Place, StudyError, expect_keys, shown, suggestion
+from freightcube.sweeps.registry import find_model
+
+DEFAULT_STATES = 3
+_FEW_PERIODS = 13
+
+Fitted = list[dict[str, Any]]
+
+
+def fit_histories(raw: Any, place: Place, folder: Path) -> Any:
+    """Changes `raw` in place. Whatever is malformed is left for `resolve_study` to report."""
+    if not isinstance(raw, dict) or "model" not in raw:
+        return raw
+    parameters = find_model(raw["model"], place / "model").parameters
+    sources = {parameter.name: getattr(parameter.kind, "history", None) for parameter in parameters}
+    holders = [(raw.get("parameters"), place / "parameters")]
+    for link, rows in raw["cases"].items() if isinstance(raw.get("cases"), dict) else ():
+        holders += [(row, place / "cases" / link / at) for at, row in enumerate(rows if isinstance(rows, list) else ())]
+    for holder, where in holders:
+        for name, value in holder.items() if isinstance(holder, dict) else ():
+            if source := sources.get(name):
+                _fit_within(value, where / name, source, folder, name if holder is holders[0][0] else None)
+    return raw
+
+
+def _fit_within(value: Any, place: Place, source: str, folder: Path, parameter: str | None) -> None:
+    """Only a history that is the whole value of a `parameter` can make an axis of lanes."""
+    if isinstance(value, list):
+        for position, item in enumerate(value):
+            _fit_within(item, place / position, source, folder, None)
+    elif isinstance(value, dict) and "history" not in value:
+        _fit_within(value.get("schedule"), place / "schedule", source, folder, None)
+    elif isinstance(value, dict) and not (isinstance(value["history"], dict) and "fitted" in value["history"]):
+        history = _fit(value["history"], place / "history", source, folder)
+        if parameter == "demand":
+            history["axis"] = "lane"
+        elif parameter and len(history["fitted"]) > 1:
+            history["axis"] = "rate_lane" if source == "rates" else f"{parameter}_lane"
+        value["history"] = history
+
+
+def _fit(options: Any, place: Place, source: str, folder: Path) -> dict[str, Any]:
+    from freightcube.readers.orders import read_orders
+    from freightcube.readers.rates import read_rates
+
+    reader: Callable[..., xr.DataArray] = read_orders if source == "orders" else read_rates
+    fit, setting = (_fit_orders, "unit") if source == "orders" else (_fit_rates, "states")
+    reader_options = list(inspect.signature(reader).parameters)[1:]
+    expect_keys(options, place, ["file"], [*reader_options, "lanes", setting])
+    if not isinstance(options["file"], str):
+        raise (place / "file").mistake(f"got {shown(options['file'])}. Give a path, relative to the study file.")
+    path = folder / Path(options["file"]).expanduser()
+    try:
+        table = reader(path, **{key: options[key] for key in reader_options if options.get(key) is not None})
+    except StudyError as error:
+        raise place.mistake(str(error)) from None
+    fitted = fit(_picked(table, options.get("lanes"), place / "lanes"), options, place)
+    with path.open("rb") as file:
+        digest = hashlib.file_digest(file, "sha256").hexdigest()
+    return options | {"file": path.name, "digest": f"sha256:{digest}", "fitted": fitted}
+
+
+def _picked(table: xr.DataArray, lanes: Any, place: Place) -> xr.DataArray:
+    if lanes is None:
+        return table
+    known = [str(lane) for lane in table["lane"].values]
+    wanted = [str(lane).strip() for lane in (lanes if isinstance(lanes, list) else [lanes])]
+    if not wanted:
+        raise place.mistake("the list is empty. Name a lane, or leave `lanes` out to take them all.")
+    for lane in wanted:
+        if lane not in known:
+            raise place.mistake(f"the file has no lane {shown(lane)}. {suggestion(lane, known)}")
+    return table.isel(lane=[known.index(lane) for lane in dict.fromkeys(wanted)])
+
+
+def _fit_orders(totals: xr.DataArray, options: dict[str, Any], place: Place) -> Fitted:
+    """Each lane's demand in units, in every period from its first order to its last."""
+    unit = POSITIVE.parse(options.get("unit", 1), place / "unit")
+    periods = np.datetime_as_string(totals["period"].values, "D")
+    fitted: Fitted = []
+    for lane, quantities in zip(totals["lane"].values, totals.values, strict=True):
+        if (active := np.flatnonzero(quantities > 0)).size:
+            observed = (quantities[active[0] : active[-1] + 1] / unit).tolist()
+            fitted.append(
+                {"name": str(lane), "first": periods[active[0]], "last": periods[active[-1]], "observed": observed}
+            )
+    _require_lanes(totals, fitted, "no order above 0", place)
+    if short := [lane["name"] for lane in fitted if len(lane["observed"]) < _FEW_PERIODS]:
+        warnings.warn(f"{place}: {_listed(short)}: under {_FEW_PERIODS} periods, too few to trust a law.", stacklevel=2)
+    return fitted
+
+
+def _fit_rates(quotes: xr.DataArray, options: dict[str, Any], place: Place) -> Fitted:
+    kind = Number(at_least=1, at_most=MAX_SPOT_STATES, whole=True)
+    states = int(kind.parse(options.get("states", DEFAULT_STATES), place / "states"))
+    if unusable := int((quotes <= 0).sum()):
+        warnings.warn(f"{place}: left out {unusable:,} quote(s) of 0 or less.", stacklevel=2)
+    dates = np.datetime_as_string(quotes["date"].values, "D")
+    fitted: Fitted = []
+    for lane, rates in zip(quotes["lane"].values, quotes.values, strict=True):
+        if (quoted := np.flatnonzero(rates > 0)).size:
+            span = {"first": dates[quoted[0]], "last": dates[quoted[-1]], "quotes": len(quoted)}
+            fitted.append({"name": str(lane), **span, "mean": rates[quoted].mean(), **fit_chain(rates[quoted], states)})
+    _require_lanes(quotes, fitted, "no quote above 0", place)
+    return fitted
+
+
+def _require_lanes(table: xr.DataArray, fitted: Fitted, lack: str, place: Place) -> None:
+    if not fitted:
+        raise place.mistake(f"the file has {lack} in these lanes. Check the columns and `lanes`.")
+    if empty := sorted(set(map(str, table["lane"].values)) - {lane["name"] for lane in fitted}):
+        warnings.warn(f"{place}: left out {_listed(empty)}: {lack}.", stacklevel=3)
+
+
+def _listed(lanes: list[str]) -> str:
+    more = f" and {len(lanes) - 5} more" if len(lanes) > 5 else ""
+    return f"lane{'s' * (len(lanes) > 1)} {', '.join(map(shown, lanes[:5]))}{more}"

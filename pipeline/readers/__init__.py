@@ -1,0 +1,1 @@
+"""Order and rate files, read into labelled arrays."""

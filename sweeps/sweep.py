@@ -1,0 +1,216 @@
+"""A whole run: claim or resume the cube, run the solves, then derive from what they stored."""
+
+import time
+import uuid
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, field
+from functools import partial
+from importlib.metadata import version
+from typing import Any
+
+import numpy as np
+import psutil
+import xarray as xr
+
+from freightcube.sweeps import manifest as manifests
+from freightcube.sweeps.arrays import consolidate, create_arrays
+from freightcube.sweeps.devices import block_size_for, check_device_name, find_devices, widening
+from freightcube.sweeps.feasibility import refuse_impossible
+from freightcube.sweeps.grid import overlap
+from freightcube.sweeps.jobs import Block, Job, Ticket
+from freightcube.sweeps.location import Location
+from freightcube.sweeps.mistakes import StudyError
+from freightcube.sweeps.plan import BlockSize, Plan, make_plan, restore_plan
+from freightcube.sweeps.scheduling import OnDone, run_on_client, run_on_threads, thread_count
+from freightcube.sweeps.schema import Schema
+from freightcube.sweeps.study import Study
+from freightcube.sweeps.verification import find_damage
+from freightcube.sweeps.workers import check_shared_store, survey_workers
+
+# So many failures in a row mean the store or the cluster is down, and solving on would be wasted.
+_MOST_FAILURES_IN_A_ROW = 12
+
+
+class RunFailed(RuntimeError):
+    """Some blocks kept failing. The rest is stored, and running again resumes."""
+
+
+@dataclass(frozen=True)
+class Options:
+    device: str = "auto"
+    workers: int | None = None
+    client: Any = None
+    repair: bool = False
+    block_size: BlockSize | None = None
+    progress: Callable[[float], None] = lambda share: None  # told the share of the work that is done
+
+
+@dataclass
+class Tally:
+    """What a run did."""
+
+    computed: int = 0
+    resumed: int = 0
+    failures: dict[Block, str] = field(default_factory=dict)
+
+
+def checked_schema(study: Study) -> Schema:
+    schema = Schema(study)
+    refuse_impossible(schema)
+    return schema
+
+
+def sweep_in_memory(study: Study, block_size: BlockSize | None = None) -> xr.Dataset:
+    schema, devices = checked_schema(study), find_devices("auto")
+    plan = make_plan(schema, block_size or block_size_for(widening(devices[0])), store_all=True)
+    if plan.bytes > (memory := psutil.virtual_memory().available) / 2:
+        raise study.place.mistake(
+            f"its outputs take {in_bytes(plan.bytes)}, too large for the {in_bytes(memory)} of free memory. "
+            "Use `freightcube.run`, which stores them, or name fewer `outputs`."
+        )
+    arrays = {name: np.full(v.shape, v.fill, v.dtype) for name, v in schema.variables.items()}
+    job = Job(plan, arrays, devices)
+    for solving in (True, False):
+        stages = [stage for stage in plan.stages.values() if bool(stage.solve) == solving]
+        blocks = ((stage.name, number) for stage in stages for number in range(len(stage.grid)))
+        run_on_threads(job.run, thread_count(None), blocks, lambda *_: None)
+    variables = {name: (v.dims, arrays[name], v.attrs) for name, v in schema.variables.items()}
+    attrs = manifests.study_attributes(study, devices[0].platform) | {"complete": True}
+    return xr.Dataset(variables, schema.coordinates(), attrs)
+
+
+def sweep_to_cube(schema: Schema, location: Location, options: Options) -> Tally:
+    study, client, started = schema.study, options.client, time.time()
+    existing = existing_manifest(study, location)
+    if client is None:
+        first = find_devices(options.device)[0]
+        platform, times_wider = first.platform, widening(first)
+    else:
+        platform, times_wider = survey_workers(client, study.model.name, check_device_name(options.device))
+    if existing is None:
+        _claim(make_plan(schema, options.block_size or block_size_for(times_wider)), location, platform)
+    manifest = existing or existing_manifest(study, location) or manifests.read_manifest(location)
+    if options.repair and existing:
+        _forget_damaged_blocks(location, manifest)
+    elif manifest["complete"]:
+        return Tally(resumed=manifest["blocks"])
+    plan = restore_plan(schema, manifest["layout"])
+    create_arrays(location, plan)
+    if client is None:
+        job = Job.on_cube(plan, location, options.device)
+        run_blocks = partial(run_on_threads, job.attempt, thread_count(options.workers))
+    else:
+        check_shared_store(client, location, next(iter(plan.stages)))
+        ticket = Ticket(location, study.digest, version("freightcube"), options.device, uuid.uuid4().hex)
+        run_blocks = partial(run_on_client, client, ticket)
+    tally = _run_stages(plan, location, run_blocks, options.progress)
+    if existing:
+        location.remove_unfinished_writes(before=started)
+    consolidate(location)
+    devices = ", ".join(sorted({*manifest["device"].split(", "), *platform.split(", ")}))
+    manifests.update_manifest(location, complete=True, device=devices)
+    return tally
+
+
+def existing_manifest(study: Study, location: Location) -> dict[str, Any] | None:
+    """This study's cube, or None where the place is free. Anything else there is a mistake."""
+    # Listed first: another run may claim the place between the two looks.
+    occupied = bool(location.names())
+    manifest = manifests.find_manifest(location)
+    if manifest is None and occupied:
+        raise StudyError(f"{location}: this holds something that is not a cube. Choose another --out; nothing changed.")
+    if manifest is not None and manifest.get("study_digest") != study.digest:
+        same_model = manifest.get("model") == study.model.name
+        older = same_model and manifest.get("kernel_revision") != study.model.revision
+        what = "was solved by another kernel revision" if older else "holds a different study, or different input data"
+        raise StudyError(f"{location}: this cube {what}. Choose another --out, or delete it first; nothing changed.")
+    return manifest
+
+
+def too_large_for_disk(plan: Plan, location: Location) -> StudyError | None:
+    free = location.free_bytes()
+    if free is not None and plan.bytes > free:
+        return plan.schema.study.place.mistake(
+            f"its {plan.schema.study.cells:,} cells need up to {in_bytes(plan.bytes)}, too large for the disk: "
+            f"{location} has {in_bytes(free)} free. Use fewer values or `outputs`, or another --out."
+        )
+    return None
+
+
+def in_bytes(count: float) -> str:
+    power = min(6, (len(str(int(count))) - 1) // 3)
+    return f"{count / 1000**power:.3g} {('bytes', 'kB', 'MB', 'GB', 'TB', 'PB', 'EB')[power]}"
+
+
+def _claim(plan: Plan, location: Location, platform: str) -> None:
+    schema = plan.schema
+    attributes = manifests.study_attributes(schema.study, platform) | {
+        "complete": False,
+        "dimensions": schema.sizes,
+        "linked_values": [name for name in schema.coordinates() if name not in schema.sizes],
+        "variables": list(schema.variables),
+        "layout": plan.layout,
+        "blocks": sum(len(stage.grid) for stage in plan.stages.values()),
+    }
+    if attributes["linked_values"]:
+        attributes["coordinates"] = " ".join(attributes["linked_values"])  # how xarray knows them from variables
+    try:
+        if mistake := too_large_for_disk(plan, location):
+            raise mistake
+        manifests.claim(location, attributes)
+    except (PermissionError, NotADirectoryError, FileNotFoundError) as error:
+        raise StudyError(f"{location}: cannot write here ({error}). Choose another --out.") from None
+
+
+def _forget_damaged_blocks(location: Location, manifest: dict[str, Any]) -> None:
+    damages = list(find_damage(location, manifest))
+    for damage in damages:
+        if damage.block:
+            manifests.mark_block(location, *damage.block, done=False)
+    manifests.update_manifest(location, complete=False)
+    for name in {damage.variable for damage in damages if damage.metadata}:
+        location.delete(f"{name}/zarr.json")
+
+
+def _run_stages(
+    plan: Plan,
+    location: Location,
+    run_blocks: Callable[[Iterable[Block], OnDone], None],
+    progress: Callable[[float], None],
+) -> Tally:
+    finished = {name: manifests.finished_blocks(location, name) for name in plan.stages}
+    total = sum(stage.seconds for stage in plan.stages.values())
+    weights = {name: stage.seconds / len(stage.grid) / total for name, stage in plan.stages.items()}
+    tally = Tally(resumed=sum(map(len, finished.values())))
+    share, in_a_row = sum(weights[name] * len(numbers) for name, numbers in finished.items()), 0
+
+    def done(block: Block, error: str | None) -> None:
+        nonlocal share, in_a_row
+        if error is None:
+            tally.computed, share, in_a_row = tally.computed + 1, share + weights[block[0]], 0
+            progress(min(share, 1.0))
+            return
+        tally.failures[block], in_a_row = error, in_a_row + 1
+        if in_a_row >= _MOST_FAILURES_IN_A_ROW:
+            raise _failure(tally, location, f"The run stopped after {in_a_row} failures in a row")
+
+    def pending(solving: bool) -> Iterator[Block]:
+        # What is derived from a failed solve would be stored as NaN and marked done.
+        holes = [plan.stages[name].grid.region(number) for name, number in tally.failures]
+        for name, stage in plan.stages.items():
+            for number in range(len(stage.grid)) if bool(stage.solve) == solving else ():
+                if number not in finished[name] and not any(overlap(stage.grid.region(number), h) for h in holes):
+                    yield name, number
+
+    progress(share)
+    run_blocks(pending(solving=True), done)
+    run_blocks(pending(solving=False), done)
+    if tally.failures:
+        raise _failure(tally, location, "The other blocks are stored")
+    return tally
+
+
+def _failure(tally: Tally, location: Location, outcome: str) -> RunFailed:
+    listed = [f"  block {number} of {stage}: {error}" for (stage, number), error in sorted(tally.failures.items())[:5]]
+    heading = f"{location}: {len(tally.failures)} block(s) kept failing:"
+    return RunFailed("\n".join([heading, *listed, f"{outcome}. Mend the cause and run again to resume."]))
