@@ -1,0 +1,149 @@
+"""The push-pull chain for a batch of cells, each on a box that is enlarged until its edges no longer matter.
+
+The symbols are those of `push_pull_cycle`. The error bound has two parts. That of the iteration is proved. That of
+the box is an estimate: how often the policy found meets each edge, times a generous price for each meeting.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from freightcube.kernels import push_pull_box as sizing
+from freightcube.kernels.batching import Floats, Ints, groups, lanes_for, map_tiles
+from freightcube.kernels.monotonicity import FLAGS, Tied, monotone_flags
+from freightcube.kernels.push_pull_cycle import Box, Chain, rule_produces, rule_ships
+from freightcube.kernels.push_pull_iteration import Solution, solve_on_box
+from freightcube.kernels.status import Status
+
+ACCURACY = 1e-6
+LARGEST_TABLE = 64
+_EDGE_ACCURACY = 2e-7  # for each of the three edges
+_MOST_WORK = 3e10  # values times sweeps, on one box
+_MOST_SWEEPS = 100_000
+_VALUES_AT_ONCE = 2**26  # bounds the decision tables that wait to be read
+_SECONDS_A_VALUE, _SECONDS_A_PLANE, _SECONDS_A_CELL = 2.2e-9, 6e-7, 1e-3
+
+Results = dict[str, Any]
+
+
+def make_chain(rates: tuple[Floats, ...], costs: tuple[Floats, ...], rule: tuple[Floats, ...]) -> Chain:
+    """From (λ, μ1, μ2), (h1, h2, b, K) and (Q, L, α), the last being NaN where the policy has no use for them."""
+    (arrival, mu1, mu2), (h1, h2, b, fixed), (limit, trigger, weight) = rates, costs, rule
+    settings = np.where(np.isnan(limit), np.inf, limit), np.nan_to_num(trigger), np.nan_to_num(weight)
+    with np.errstate(over="ignore"):
+        return Chain(mu1 / arrival, mu2 / arrival, h1, h2, b, fixed * arrival, *settings, np.zeros(len(arrival)))
+
+
+@np.errstate(all="ignore")
+def solve_push_pull(chain: Chain, policy: str, tables: bool = False, enlarge: float = 1.0) -> Results:
+    """`cost`, `error_bound`, `shipments_per_order`, `status` and the flags, and with `tables` `ship` and `produce`.
+
+    Needs μ1 > 1, μ2 > 1 and h1 ≤ h2. `enlarge` multiplies the sides of the first box.
+    """
+    chain, policy, carriage = _without_linear(chain, policy)
+    scale = sizing.typical_cost(chain)
+    chain = chain._replace(h1=chain.h1 / scale, h2=chain.h2 / scale, b=chain.b / scale, K=chain.K / scale)
+    served = sizing.throughput(chain, policy)
+    status = np.full(len(scale), Status.NOT_RUN, np.int8)
+    status[served <= 1 + 1e-12] = Status.UNSTABLE
+    status[~np.isfinite(chain.mu1 + chain.mu2 + scale + chain.h2 + chain.b)] = Status.OVERFLOW
+    results = {name: np.full(len(scale), np.nan) for name in ("cost", "error_bound", "shipments_per_order", *FLAGS)}
+    if tables:
+        side = int(np.nan_to_num(sizing.window_for(sizing.planning_lot(chain))).max().clip(1, LARGEST_TABLE))
+        results |= {name: np.full((len(scale), side, side, side), np.nan) for name in ("ship", "produce")}
+
+    boxes = sizing.rounded(sizing.first_sides(chain, policy, served), policy)
+    boxes = sizing.rounded(enlarge * boxes, policy)
+    while (waiting := status == Status.NOT_RUN).any():
+        status[waiting & ~_fits(chain, served, boxes)] = Status.TOO_LARGE
+        pending = np.flatnonzero(status == Status.NOT_RUN)
+        for sides, members in groups(*boxes[pending].T):
+            box = Box(*sides)
+            pieces = min(len(members), 1 + len(members) * box.store_size // _VALUES_AT_ONCE)
+            for rows in np.array_split(pending[members], pieces):
+                status[rows], boxes[rows] = _try_box(_take(chain, rows), policy, box, served[rows], results, rows)
+    cost, bound = results["cost"] * scale + carriage, results["error_bound"] * scale + 1e-15 * carriage
+    return results | {"cost": cost, "error_bound": bound, "status": status}
+
+
+@np.errstate(all="ignore")
+def expected_seconds(chain: Chain, policy: str) -> Floats:
+    chain, policy, _ = _without_linear(chain, policy)
+    served = sizing.throughput(chain, policy)
+    boxes = sizing.rounded(sizing.first_sides(chain, policy, served), policy)
+    sweep = _SECONDS_A_VALUE * sizing.values_in(boxes) + _SECONDS_A_PLANE * (boxes @ [1, 2, 1])
+    solving = sweep * sizing.expected_sweeps(chain, served, boxes)
+    return _SECONDS_A_CELL + np.where((served > 1) & _fits(chain, served, boxes), solving, 0.0)
+
+
+def _without_linear(chain: Chain, policy: str) -> tuple[Chain, str, Any]:
+    """Every order is carried once, so a charge for each unit is a constant."""
+    if policy != "linear":
+        return chain, policy, 0.0
+    return chain._replace(K=np.zeros_like(chain.K)), "restricted", chain.K / chain.limit
+
+
+def _take(chain: Chain, rows: Any) -> Chain:
+    return Chain(*(column[rows] for column in chain))
+
+
+def _fits(chain: Chain, served: Floats, boxes: Ints) -> Any:
+    values, sweeps = sizing.values_in(boxes), sizing.expected_sweeps(chain, served, boxes)
+    return (values <= sizing.MOST_VALUES) & (values * sweeps <= 2 * _MOST_WORK) & (sweeps <= 2 * _MOST_SWEEPS)
+
+
+def _try_box(chain: Chain, policy: str, box: Box, served: Floats, results: Results, rows: Ints) -> tuple[Ints, Ints]:
+    """Solve the cells `rows` and record those that the box suits. Returns each one's status and its next box."""
+    # What one more order costs a single queue of that length.
+    chain = chain._replace(refusal=chain.b * box.orders / (served - 1))
+    most_sweeps = np.full(len(rows), min(_MOST_SWEEPS, int(_MOST_WORK / box.store_size)))
+    lanes = lanes_for(box.stage1 * box.stage2, budget=128)
+    found: Solution = map_tiles(solve_on_box, lanes, (chain, np.ones(len(rows)), most_sweeps), box=box, policy=policy)
+
+    # A lot that is cut short costs at most one more shipment. A unit or an order that is missed may cost a long wait.
+    wait = 2 * chain.refusal + found.cost
+    edge_errors = found.edge_rates * np.column_stack([chain.K + wait, chain.K, chain.K + wait])
+    cramped = edge_errors > _EDGE_ACCURACY * found.cost[:, None]
+    bound = found.iteration_error + edge_errors.sum(axis=1)
+    status = np.select(
+        [~found.settled, cramped.any(axis=1), bound <= ACCURACY * found.cost],
+        [Status.NOT_CONVERGED, Status.NOT_RUN, Status.SOLVED],
+        Status.NOT_CONVERGED,
+    )
+    for lane in np.flatnonzero(status == Status.SOLVED):
+        answers = {"cost": found.cost[lane], "error_bound": bound[lane], "shipments_per_order": found.frequency[lane]}
+        ship, produce, chosen = _decisions(_take(chain, lane), policy, box, Solution(*(part[lane] for part in found)))
+        for name, value in (answers | monotone_flags(ship, produce)).items():
+            results[name][rows[lane]] = value
+        if "ship" in results:
+            _store_tables(results, rows[lane], ship.least, chosen)
+    cramped[:, 0] |= cramped[:, 1] & (box.stage1 == box.stage2)
+    cramped[:, 1] |= cramped[:, 0] & (policy != "optimal") & (chain.limit >= box.stage2)
+    return status, sizing.rounded(np.array(box) * np.where(cramped, 1.3, 1.0), policy)
+
+
+def _decisions(chain: Chain, policy: str, box: Box, found: Solution) -> tuple[Tied, Tied, Any]:
+    """One cell's window: shipments [n1, 1, n3], production [n1, n2, n3], and the production that goes with `least`."""
+    side = int(sizing.window_for(sizing.planning_lot(chain)))
+    n1, n2, n3 = np.ogrid[:side, : int(min(side, chain.limit + 1)), :side]
+    if policy == "heuristic":
+        lots = np.where(rule_ships(chain, n1, n3), np.minimum(n1, chain.limit), 0)
+        works = rule_produces(chain, n1, n2, n3).astype(np.int8)
+        return Tied(lots, lots), Tied(works, works), works
+
+    def production(n1: Any, n2: Any) -> Any:
+        return found.production[2 * n2 - n1 + box.empty_plane - n3, n2, n1]
+
+    least, most = (table[box.empty_plane - n1 - n3, n1] for table in (found.least_lot, found.most_lot))
+    # Production is decided once the shipment has left.
+    sign, after_least, after_most = production(n1, n2), production(n1 - least, least), production(n1 - most, most)
+    sign[:, :1] = after_least
+    chosen = sign > 0
+    sign[:, :1] = np.where((after_least == after_most) & (most - least <= 1), after_least, 0)
+    return Tied(least, most), Tied((sign > 0).astype(np.int8), (sign >= 0).astype(np.int8)), chosen
+
+
+def _store_tables(results: Results, row: int, lots: Any, works: Any) -> None:
+    window = tuple(slice(min(side, LARGEST_TABLE)) for side in works.shape)
+    results["produce"][row][window] = works[window]
+    results["ship"][row][window] = np.where(np.arange(works.shape[1])[:, None] == 0, lots, 0)[window]
