@@ -188,7 +188,7 @@ def _solve(cells: tuple[Channel, Array, Array], iso_elastic: bool) -> dict[str, 
 
 
 def solve_buyer_led(channel: Channel, iso_elastic: bool) -> Columns:
-    last = map_tiles(_last_truck, lanes_for(8), channel, iso_elastic=iso_elastic)
+    last = map_tiles(_last_truck, lanes_for(2), channel, iso_elastic=iso_elastic)
     first = np.full_like(last, 2)
     for width in _WORTH_NARROWING:
         wide = np.flatnonzero(last - first > width)

@@ -53,7 +53,7 @@ def solve_channel(channel: Channel, structure: str, iso_elastic: bool = False) -
     if structure == "buyer-led":
         return solve_buyer_led(channel, iso_elastic)
     if structure == "transporter-led":
-        result = map_tiles(_transporter_led, lanes_for(4), channel)
+        result = map_tiles(_transporter_led, lanes_for(2), channel)
     else:
-        result = map_tiles(_centralised, lanes_for(8), channel, iso_elastic=iso_elastic)
+        result = map_tiles(_centralised, lanes_for(2), channel, iso_elastic=iso_elastic)
     return {name: np.full(len(channel.truck_cost), np.nan) for name in _LED_ONLY if name not in result} | result

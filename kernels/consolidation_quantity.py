@@ -121,7 +121,7 @@ def _solve(vendor: Vendor, tariff: Pieces, pinned_level: bool) -> dict[str, Arra
 
 def solve_quantity(vendor: Vendor, tariff: Pieces) -> Columns:
     pinned = ~np.isnan(vendor.fixed_order_up_to)
-    result: Columns = map_tiles(_solve, lanes_for(8), vendor, (tariff,), pinned_level=False)
+    result: Columns = map_tiles(_solve, lanes_for(2), vendor, (tariff,), pinned_level=False)
     if pinned.any():
         held = rows_of(vendor, pinned)
         for name, column in map_by_length(_solve, held.fixed_order_up_to**0.5, held, tariff, pinned_level=True).items():

@@ -71,7 +71,7 @@ class Found(NamedTuple):
 
 
 @cache
-def _matrices() -> tuple[Floats, Floats, Floats, Floats]:
+def _matrices() -> tuple[Any, ...]:
     """The nodes, and the maps from values there to a series, from a series to its slope's, and to the even points."""
     nodes = chebyshev.chebpts1(_NODES)
     derivative = np.pad(chebyshev.chebder(np.eye(_NODES)), ((0, 1), (0, 0))).T

@@ -176,4 +176,4 @@ def solve_coordination(chain: Chain, tariff: Pieces | None, terms: tuple[str, st
 
     Outputs that do not apply are left out.
     """
-    return dict(map_tiles(_solve, lanes_for(16), chain, (tariff,), terms=terms))
+    return dict(map_tiles(_solve, lanes_for(4), chain, (tariff,), terms=terms))

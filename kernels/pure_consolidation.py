@@ -103,9 +103,9 @@ def _solve(shipper: Shipper, policy: str, first_order: bool, charges_empty: bool
 
 
 def solve_pure_consolidation(shipper: Shipper, policy: str, first_order: bool, charges_empty: bool) -> Columns:
-    static = {"policy": policy, "first_order": first_order, "charges_empty": charges_empty}
+    static: dict[str, Any] = {"policy": policy, "first_order": first_order, "charges_empty": charges_empty}
     if policy == "hybrid":
         return dict(
             map_by_length(_solve, 15 + 18 * np.sqrt(shipper.arrival_rate * shipper.max_wait), shipper, **static)
         )
-    return dict(map_tiles(_solve, lanes_for(4), shipper, **static))
+    return dict(map_tiles(_solve, lanes_for(2), shipper, **static))
