@@ -84,7 +84,9 @@ def map_tiles(kernel: Callable[..., Any], lanes: int, per_cell: Any, shared: Seq
     results: list[Any] = []
     for start in range(0, count, lanes):
         rows = slice(start, start + lanes) if start + lanes <= count else (start + np.arange(lanes)).clip(max=count - 1)
-        results.append(launch(kernel, structure.unflatten([leaf[rows] for leaf in leaves]), *shared, **static))
+        results.append(
+            launch(kernel, jax.tree.unflatten(structure, [leaf[rows] for leaf in leaves]), *shared, **static)
+        )
         if len(results) > _TILES_IN_FLIGHT:
             results[-_TILES_IN_FLIGHT - 1] = jax.tree.map(np.asarray, results[-_TILES_IN_FLIGHT - 1])
     return jax.tree.map(lambda *parts: np.concatenate(parts)[:count], *results)

@@ -1,6 +1,7 @@
 """Laws on 0, 1, 2... as probability vectors. Each returns None where the law is longer than `MAX_SUPPORT`."""
 
 import math
+from collections.abc import Sequence
 from typing import Protocol
 
 import numpy as np
@@ -21,6 +22,11 @@ class Law(Protocol):
     def mean(self) -> float: ...
     @property
     def sd(self) -> float: ...
+
+
+def moments(laws: Sequence[Law]) -> NDArray[np.float64]:
+    """(law, 3): the mean, the sd and the length of each."""
+    return np.array([(law.mean, law.sd, len(law.pmf)) for law in laws])
 
 
 def poisson(mean: float) -> Pmf | None:
@@ -93,7 +99,8 @@ def empirical(quantities: NDArray[np.float64]) -> Pmf | None:
         return None
     low = np.floor(quantities).astype(np.int64)
     upper_share, length = quantities - low, int(low.max()) + 2
-    return _cut(np.bincount(low, 1 - upper_share, length) + np.bincount(low + 1, upper_share, length), mass=0.0)
+    masses = np.bincount(np.append(low, low + 1), np.append(1 - upper_share, upper_share), length)
+    return _cut(masses.astype(float), mass=0.0)
 
 
 def survival(pmf: Pmf) -> Pmf:

@@ -21,7 +21,7 @@ import numpy as np
 from jax import Array
 
 from freightcube.kernels.batching import Floats, Ints
-from freightcube.kernels.demand import Law
+from freightcube.kernels.demand import Law, moments
 from freightcube.kernels.drift import cycle_length, distance, patience, settling_periods
 from freightcube.kernels.expectation import WindowLaw, expectation, shifted, window_law, work_per_state
 from freightcube.kernels.never_spot import solve_never_spot
@@ -75,16 +75,18 @@ def solve_contracts(cells: Contracts, law: Ints, laws: Sequence[Law], published:
 
 
 def expected_seconds(cells: Contracts, law: Ints, laws: Sequence[Law]) -> Floats:
-    states, periods, support = _guess(cells, law, laws)
+    return np.where(never_spot(cells.waiting_cost, cells.discount), 3e-5, _seconds(*_guess(cells, law, laws)))
+
+
+def _seconds(states: Floats, periods: Floats, support: Ints) -> Floats:
     work = periods * states * (work_per_state(states, support) + 40)
-    fits = (states <= MAX_STATES) & (work <= MAX_WORK)
-    return np.where(never_spot(cells.waiting_cost, cells.discount), 3e-5, 1e-6 + fits * work * 5e-11)
+    return 1e-6 + ((states <= MAX_STATES) & (work <= MAX_WORK)) * work * 5e-11
 
 
 def _guess(cells: Contracts, law: Ints, laws: Sequence[Law]) -> tuple[Any, Floats, Ints]:
     """States and periods that each cell will need, and the length of its law."""
     p, discount, capacity, interval = cells
-    mean, sd, support = np.array([(each.mean, each.sd, len(each.pmf)) for each in laws])[law].T
+    mean, sd, support = moments(laws)[law].T
     wait = patience(np.ones(1), np.maximum(p - (1 - discount), _ROUNDING), discount)
     wait = np.floor(wait / interval) * interval * (capacity > 0)
     drift = capacity / interval - mean
@@ -96,12 +98,12 @@ def _guess(cells: Contracts, law: Ints, laws: Sequence[Law]) -> tuple[Any, Float
 def _solve_growing(cells: Contracts, law: Ints, laws: Sequence[Law], rows: Ints, solution: Solution) -> None:
     """Fills in `solution` at `rows`, solving again in a longer window where the first proves too short."""
     states, periods, support = _guess(cells, law, laws)
-    count, phases = solution.levels.shape
+    seconds, phases = _seconds(states, periods, support)[rows].sum(), solution.levels.shape[1]
     rows = rows[(periods * states * work_per_state(states, support))[rows] <= 4 * MAX_WORK]
-    support = window_class(support, count)
+    support = window_class(support, seconds)
     while (rows := rows[states[rows] <= MAX_STATES]).size:
         p, discount, capacity, interval = take(cells, rows)
-        size = window_class(states[rows], count)
+        size = window_class(states[rows], seconds)
         most_cycles = np.minimum(MAX_PERIODS, MAX_WORK / (size * work_per_state(size, support[rows]))) / interval
         sensitivity = 1 / np.minimum(p, 1) + 1 / (p * interval)
         tolerance = np.maximum(_AIM / sensitivity, 2 * _ROUNDING)
@@ -159,6 +161,12 @@ def _strip(lanes: Array, law: WindowLaw, size: int, phases: int) -> tuple[Array,
 
     cycle_discount = discount**interval
     first = jnp.where(jnp.arange(size) < capacity[:, None], 1.0, 0.0)
-    start = (first, jnp.zeros((phases, len(q))), jnp.zeros((len(q), 4)), jnp.array(False), jnp.array(1.0))
+    start: tuple[Array, ...] = (
+        first,
+        jnp.zeros((phases, len(q))),
+        jnp.zeros((len(q), 4)),
+        jnp.array(False),
+        jnp.array(1.0),
+    )
     _, levels, numbers, _, _ = jax.lax.while_loop(lambda state: ~state[3], cycle, start)
     return levels.T.astype(jnp.int32), numbers

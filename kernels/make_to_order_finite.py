@@ -20,6 +20,8 @@ from freightcube.kernels.make_to_order import MAX_STATES, MAX_WORK, TIE, never_s
 from freightcube.kernels.status import Status
 from freightcube.kernels.strips import solve_in_strips, window_class
 
+SECONDS_PER_PERIOD = 4e-7
+
 
 def solve_schedules(
     waiting_cost: Floats,
@@ -29,13 +31,14 @@ def solve_schedules(
     law: Ints,
     laws: Sequence[Sequence[Law]],
 ) -> tuple[Floats, Floats, Any]:
-    """Cost, levels (cell, period) and status. `capacities` is (cell, period). Each of `laws` has one law, or one a period."""
+    """Cost, levels and status. Levels and `capacities` are (cell, period). Each of `laws` is one law or a schedule."""
     count, periods = capacities.shape
     padded_periods = int(size_class(periods, 16))
     cost, levels = np.full(count, np.nan), np.full((count, periods), np.nan)
     status = np.full(count, Status.TOO_LARGE, np.int8)
+    seconds = count * periods * SECONDS_PER_PERIOD
     rows_of_laws = padded_periods if max(map(len, laws)) > 1 else 1
-    support = window_class(np.array([max(len(each.pmf) for each in schedule) for schedule in laws])[law], count)
+    support = window_class(np.array([max(len(each.pmf) for each in schedule) for schedule in laws])[law], seconds)
     states = expected_states(waiting_cost, discount, capacities)
     rows = np.arange(count)
     while True:
@@ -44,7 +47,7 @@ def solve_schedules(
         )
         if not (rows := rows[fits[rows]]).size:
             break
-        size = window_class(states[rows], count)
+        size = window_class(states[rows], seconds)
         scalars = np.stack([waiting_cost - (1 - discount), discount, backlog, np.full(count, periods)], 1)[rows]
         cost[rows], found, too_short = solve_in_strips(
             _strip,

@@ -20,7 +20,7 @@ import numpy as np
 from jax import Array
 
 from freightcube.kernels.batching import Floats, Ints, groups
-from freightcube.kernels.demand import Law
+from freightcube.kernels.demand import Law, moments
 from freightcube.kernels.drift import cycle_length
 from freightcube.kernels.expectation import padded
 from freightcube.kernels.status import Status
@@ -36,7 +36,7 @@ def solve_never_spot(
     discount: Floats, capacity: Floats, interval: Floats, law: Ints, laws: Sequence[Law], published: bool
 ) -> tuple[Floats, Floats, Floats, Any]:
     """Cost per period at a waiting cost of 1, aligned and (if asked) published; its error bound; the status."""
-    mean, support = np.array([(each.mean, len(each.pmf)) for each in laws])[law].T
+    mean, _, support = moments(laws)[law].T
     log_z = interval * np.log(discount)
     side = np.where(interval * mean > capacity, -1.0, 1.0)  # the side on which nothing cancels
     tilt = _widest_tilt(log_z, capacity, interval, side, law, laws, published)
@@ -44,7 +44,7 @@ def solve_never_spot(
     overflows = interval * (support - 1) > capacity
     found = np.zeros((len(law), 3))
     if (rows := np.flatnonzero(overflows & (points <= MAX_POINTS))).size:
-        size = window_class(points[rows], 0)
+        size = window_class(points[rows])
         lanes = np.stack([log_z, capacity, interval, side * tilt, mean], 1)[rows]
         found[rows] = solve_in_strips(
             _strip, lanes, law[rows], lambda code, n: padded(laws[code].pmf, n), size, size, tilt[rows], both=published

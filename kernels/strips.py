@@ -17,19 +17,19 @@ from numpy.typing import NDArray
 from freightcube.kernels.batching import Floats, Ints, groups, lanes_for, launch, size_class
 from freightcube.kernels.expectation import reach_for
 
-# With fewer cells than this, compiling many shapes would cost more than padding to a few.
-_MANY_CELLS = 2000
+# For a batch quicker than this, compiling many shapes would cost more than padding to a few.
+_SECONDS_WORTH_MANY_SHAPES = 0.08
 _VALUES_PER_STRIP = 2**12
 _LEAST_LANES = 16
 _VALUES_PER_LAUNCH = 2**17
 
 
-def window_class(size: NDArray[Any], cells: int) -> Ints:
-    """The compiled size that holds `size`, in a batch of this many cells."""
-    if cells >= _MANY_CELLS:
-        return size_class(size, 16, halves=True)
+def window_class(size: NDArray[Any], batch_seconds: float = 0.0) -> Ints:
+    """The compiled size that holds `size`, in a batch expected to take this long."""
     power = size_class(size, 64)
-    return np.where((power == 128) | (power == 512), 2 * power, power)
+    if batch_seconds >= _SECONDS_WORTH_MANY_SHAPES:
+        return np.where(power <= 1024, size_class(size, 16, halves=True), power)
+    return np.where(np.isin(power, (128, 512, 2048)), 2 * power, power)
 
 
 def phase_class(phases: int) -> int:
@@ -52,7 +52,6 @@ def solve_in_strips(
     `cells` and the result are pytrees with the cell axis first. `size` and `support` are window classes, `effort`
     orders the cells of a law, and each cell holds `layers` arrays of its size.
     """
-    leaves, structure = jax.tree.flatten(cells)
     order = np.argsort(effort) if law.min() == law.max() else np.lexsort((effort, law))
     launches = []
     for (window, reach), members in groups(size[order], reach_for(size, support)[order]):
@@ -65,7 +64,7 @@ def solve_in_strips(
             rows = live[np.minimum(np.arange(per_launch), len(live) - 1)]
             laws, which = np.unique(law[rows[:, 0]], return_inverse=True)
             data = jax.tree.map(partial(_stacked, which), *(law_data(int(code), reach) for code in laws))
-            batch = structure.unflatten([leaf[rows] for leaf in leaves]), data
+            batch = take(cells, rows), data
             options = tuple(sorted({"size": window, **static}.items()))
             launches.append((live.ravel(), launch(_each_strip, batch, len(live), kernel=kernel, options=options)))
     return jax.tree.map(partial(_scattered, len(law), [rows for rows, _ in launches]), *(out for _, out in launches))

@@ -23,7 +23,7 @@ class Coded:
         if len(self.table) == 1:
             return self
         used = np.bincount(self.codes.ravel(), minlength=len(self.table)) > 0
-        return Coded([self.table[code] for code in np.flatnonzero(used)], (np.cumsum(used) - 1)[self.codes])
+        return Coded([self.table[code] for code in np.flatnonzero(used).tolist()], (np.cumsum(used) - 1)[self.codes])
 
     def map(self, function: Callable[[Any], Any]) -> NDArray[Any]:
         """`function` of each cell's value, called once for each distinct one. Array results add trailing axes."""

@@ -57,7 +57,7 @@ class Job:
 
 @dataclass(frozen=True)
 class Ticket:
-    """All that is sent to a remote worker. It reads the study from the cube, so a late or restarted one needs no more."""
+    """All that is sent to a remote worker. It reads the study from the cube, so a late one needs no more."""
 
     location: Location
     digest: str

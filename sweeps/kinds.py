@@ -121,7 +121,7 @@ def expect_list(raw: Any, place: Place, longest: int) -> list[Any]:
 
 
 def fitted_lane(raw: dict[str, Any], place: Place) -> dict[str, Any]:
-    """What was fitted to one lane of a `history`. Files are read, and `fitted` is filled in, before a study is resolved.
+    """What was fitted to one lane of a `history`. Files are read into `fitted` before a study is resolved.
 
     A kind that takes a history says which in its attribute `history`: "orders" or "rates".
     """

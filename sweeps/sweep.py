@@ -144,7 +144,7 @@ def in_bytes(count: float) -> str:
 
 def _claim(plan: Plan, location: Location, platform: str) -> None:
     schema = plan.schema
-    attributes = manifests.study_attributes(schema.study, platform) | {
+    attributes: dict[str, Any] = manifests.study_attributes(schema.study, platform) | {
         "complete": False,
         "dimensions": schema.sizes,
         "linked_values": [name for name in schema.coordinates() if name not in schema.sizes],

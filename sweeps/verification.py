@@ -32,7 +32,7 @@ def find_damage(location: Location, manifest: dict[str, Any]) -> Iterator[Damage
         due = range(len(grid)) if manifest["complete"] else sorted(finished_blocks(location, stage))
         for name in entry["variables"]:
             try:
-                array = open_array(store, name)
+                array: Any = open_array(store, name)
             except Exception as error:
                 yield from (Damage(name, f"the array is {_state(error)}", (stage, n), metadata=True) for n in due)
                 continue

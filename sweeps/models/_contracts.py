@@ -11,7 +11,7 @@ from freightcube.sweeps.declaration import Best, Formula, Output, OwnDimension, 
 from freightcube.sweeps.kinds import MAX_PERIODS, Number
 from freightcube.sweeps.laws import EveryPeriod, LawKind
 
-ALPER = "E. O. Alper's dissertation on logistics agreements in production-distribution systems"
+ALPER = "O. E. Alper, Optimal Policy Structures of Stochastic Supply Chains with Outsourced Logistics Agreements"
 ITERATED = 1e-7
 WHOLE = Number(at_least=0, whole=True)
 

@@ -16,7 +16,7 @@ _UNIT_COSTS = {"aligned": "unit_operating_cost", "published": "unit_operating_co
 _INPUTS = ("relative_waiting_cost", "discount_factor", "capacity", "interval")
 
 
-def _arguments(cells: Cells) -> tuple[Any, ...]:
+def _arguments(cells: Cells) -> tuple[Contracts, Any, Any]:
     laws = cells["demand"].compact()
     return Contracts(*(cells[name] for name in _INPUTS)), laws.codes, laws.table
 

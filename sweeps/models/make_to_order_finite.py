@@ -2,7 +2,7 @@ from typing import Any
 
 import numpy as np
 
-from freightcube.kernels.make_to_order_finite import solve_schedules
+from freightcube.kernels.make_to_order_finite import SECONDS_PER_PERIOD, solve_schedules
 from freightcube.sweeps.cells import Cells, Given
 from freightcube.sweeps.declaration import Formula, Model, Output, Parameter, Solve, Step
 from freightcube.sweeps.kinds import Number, Schedule
@@ -28,7 +28,7 @@ def _steps(given: Given) -> list[Step]:
             _solve,
             ("demand", "capacity", "periods", *_NUMBERS),
             ("unit_operating_cost", "ship_down_to"),
-            lambda cells: 1e-6 + 4e-7 * cells["periods"],
+            lambda cells: 1e-6 + SECONDS_PER_PERIOD * cells["periods"],
             split_by=("periods",),
         ),
         Formula("operating_cost", np.multiply, ("spot_rate", "unit_operating_cost")),

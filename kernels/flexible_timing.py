@@ -1,0 +1,156 @@
+"""One shipment of C that may be called in any period of each window of T (Alper, section 4.5).
+
+The cost is not convex, so this iterates values. With c the spot rate and δ what a contract unit saves, the values
+W(x) = J(x) + (c_p + c)·x, with the shipment used (U) or still available (A), follow
+
+    H(y) = (1 − α)(c_p + c) y + α (c_p + c) E W_demand + L(y) + α E W_next(y − demand)
+    W_U(x) = min over y ≥ x of H_U(y)
+    W_A(x) = min(min over y ≥ x of H_A(y), min over 0 ≤ k ≤ C of W_U(x + k) − δk)
+
+Arrays are (lane, z) with x = top − z. No policy stocks above the contract level of the cell with no capacity, since
+an extra unit is never worth more than it is there, so that is the top. Below the window W is constant, provided that
+the spot levels lie far enough inside it. The span of one cycle's change bounds the cost (MacQueen's bounds).
+"""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from freightcube.kernels.batching import Floats, Ints
+from freightcube.kernels.demand import Law, moments
+from freightcube.kernels.drift import cycle_length
+from freightcube.kernels.expectation import WindowLaw, expectation, shifted, window_law, work_per_state
+from freightcube.kernels.make_to_stock import Terms, solve_stock
+from freightcube.kernels.status import Status
+from freightcube.kernels.stock_slopes import LEVELS, Prices
+from freightcube.kernels.stock_windows import MAX_PERIODS, MAX_STATES, MAX_WORK, guess_window
+from freightcube.kernels.strips import phase_class, solve_in_strips, take, window_class
+from freightcube.kernels.timing_conjectures import Marks, mark_policy
+
+_AIM = 1e-10  # of the costs' scale
+_TIE = 1e-8
+_ROUNDING = 4e-15
+
+
+class Solution(NamedTuple):
+    marks: Marks  # each (cell, phase), NaN past the interval
+    cost: Floats  # (1 − α) J(0); the long-run average at α = 1
+    error: Floats
+    status: Any
+
+
+def solve_timing(prices: Prices, capacity: Floats, interval: Floats, law: Ints, laws: Sequence[Law]) -> Solution:
+    """`prices` has one spot state, and the exercise price in every tier."""
+    count, phases, none = len(law), int(interval.max()), np.zeros(len(law))
+    unreserved = solve_stock(prices, Terms(none, none, none + 1), law, [(each, None) for each in laws])
+    top, status = unreserved.levels[:, LEVELS.index("contract"), 0, 0], unreserved.status
+    demand, saving = moments(laws)[law], np.maximum(prices.spot[:, 0] - prices.tiers[:, 0], 0)
+    capacity = capacity * (saving > 0)
+    _, depth, periods = guess_window(prices, demand, capacity, capacity, interval)
+    periods += top / np.maximum(demand[:, 0], 1e-9)
+    seconds = count * 1e-4
+    support, length = window_class(demand[:, 2], seconds), cycle_length(prices.discount, interval)
+    tolerance = _AIM * np.minimum(prices.scale, 10 * length * np.minimum(prices.holding, prices.backorder))
+    marks, (cost, error) = np.full((len(Marks._fields), count, phases), np.nan), np.full((2, count), np.nan)
+    rows = np.flatnonzero(status == Status.SOLVED)
+    status[rows] = Status.TOO_LARGE
+    rows = rows[(periods * (top + depth) * work_per_state(top + depth, support))[rows] <= MAX_WORK]
+    while (rows := rows[(top + depth)[rows] < MAX_STATES]).size:
+        size = window_class((top + depth + 1)[rows], seconds)
+        most_periods = np.minimum(MAX_PERIODS, MAX_WORK / (4 * size * work_per_state(size, support[rows])))
+        numbers = np.stack([capacity, interval, top, saving, tolerance, 2 * periods], 1)[rows]
+        found, gain, at_zero, span, floor = solve_in_strips(
+            _strip,
+            (take(prices, rows), numbers, most_periods),
+            law[rows],
+            lambda code, reach: window_law(laws[code].pmf, reach),
+            size,
+            support[rows],
+            effort=interval[rows] + 1 / (1 + 1 / periods[rows]),
+            layers=2,
+            phases=phase_class(phases),
+        )
+        in_cycle = np.arange(phases) < interval[rows, None]
+        marks[:, rows] = np.where(in_cycle, found[:, :phases].transpose(2, 0, 1), np.nan)
+        here, bottom = Marks(*marks[:, rows]), (top[rows] - size + 1)[:, None]
+        too_shallow = ((here.used_low <= bottom + capacity[rows, None]) | (here.waiting_low <= bottom)).any(1)
+        cost[rows] = np.maximum(gain / length[rows] + (1 - prices.discount[rows]) * at_zero, 0)
+        error[rows] = (span / 2 + floor) / length[rows]
+        converged = np.where(span <= np.maximum(tolerance[rows], floor), Status.SOLVED, Status.NOT_CONVERGED)
+        status[rows] = np.where(too_shallow, Status.TOO_LARGE, converged)
+        depth[rows] = 1.5 * (size - top[rows])
+        rows = rows[too_shallow]
+    return Solution(Marks(*marks), cost, error, status)
+
+
+def _running_min(values: Array, reach: Array | None = None) -> Array:
+    """The least over z − reach..z, by doubling; over all of 0..z without `reach`."""
+    covered, width = jnp.ones(len(values), jnp.int32), 1
+    while width < values.shape[-1]:
+        wider = jnp.minimum(
+            values, jnp.pad(values[..., :-width], [*[(0, 0)] * (values.ndim - 1), (width, 0)], constant_values=jnp.inf)
+        )
+        if reach is not None:
+            fits = 2 * width <= reach + 1
+            wider, covered = jnp.where(fits[:, None], wider, values), jnp.where(fits, 2 * width, covered)
+        values, width = wider, 2 * width
+    return values if reach is None else jnp.minimum(values, shifted(values, reach + 1 - covered, values[:, :1]))
+
+
+def _stage_costs(prices: Prices, law: WindowLaw, y: Array) -> Array:
+    """H without the future."""
+    stocked = jnp.cumsum(1 - jnp.pad(law.tail, (0, y.shape[1] - len(law.tail))))
+    left = jnp.where(y > 0, stocked[jnp.maximum(y - 1, 0)], 0)
+    landed, discount = (prices.production + prices.spot[:, 0])[:, None], prices.discount[:, None]
+    holding, backorder = prices.holding[:, None], prices.backorder[:, None]
+    return landed * ((1 - discount) * y + discount * law.mean) + holding * left + backorder * (left - y + law.mean)
+
+
+def _strip(lanes: tuple[Any, ...], law: WindowLaw, size: int, phases: int) -> tuple[Array, ...]:
+    prices, numbers, most_periods = lanes
+    capacity, interval, top = numbers.T[:3].astype(jnp.int32)
+    saving, tolerance, patience = numbers.T[3:]
+    z = jnp.arange(size, dtype=jnp.int32)
+    expect, longest = expectation(law.pmf, size), interval.max()
+    stage, ramp = _stage_costs(prices, law, top[:, None] - z), saving[:, None] * z
+
+    def period(step: Array, carry: tuple[Array, ...]) -> tuple[Array, ...]:
+        later, marks, marking = carry  # later is (used or available, lane, z)
+        phase = longest - 1 - step
+        deep = later[..., -1:]
+        raised = stage + prices.discount[:, None] * (deep + expect(later - deep))
+        used, waiting = _running_min(raised)
+        calling = _running_min(used + ramp, capacity) - ramp
+        arguments = (raised, used, waiting, calling, top, capacity, saving, _TIE * prices.scale)
+        marked = jax.lax.cond(marking, mark_policy, lambda *_: jnp.zeros_like(marks[0]), *arguments)
+        now = jnp.stack([used, jnp.minimum(waiting, calling)])
+        # A lane with a shorter cycle joins in late.
+        return jnp.where((phase < interval)[:, None], now, later), marks.at[phase].set(marked), marking
+
+    def cycle(state: tuple[Any, ...]) -> tuple[Any, ...]:
+        values, marks, _, stage_of_run, cycles = state
+        start = (jnp.stack([values, values]), marks, stage_of_run == 1)
+        (_, updated), marks, _ = jax.lax.fori_loop(0, longest, period, start)
+        least, most = (updated - values).min(1), (updated - values).max(1)
+        floor = _ROUNDING * interval * jnp.maximum(jnp.abs(updated).max(1), saving * size)
+        done = (most - least <= jnp.maximum(tolerance, floor)) | (cycles * interval >= most_periods)
+        # Under steady demand the best policy can be periodic, and then only a damped iteration settles.
+        updated = jnp.where((cycles * interval > patience)[:, None], (values + updated) / 2, updated)
+        # A finished lane keeps its input, so its answer ignores its neighbours. One more cycle then marks the policy.
+        kept = jnp.where(done[:, None], values, updated - updated[:, -1:])
+        return (
+            kept,
+            marks,
+            ((least + most) / 2, most - least, floor),
+            stage_of_run + (done.all() | (stage_of_run > 0)),
+            cycles + 1,
+        )
+
+    unknown = (jnp.zeros(len(top)),) * 3
+    first: tuple[Any, ...] = (jnp.zeros_like(stage), jnp.zeros((phases, len(Marks._fields), len(top))), unknown, 0, 1)
+    values, marks, (gain, span, floor), _, _ = jax.lax.while_loop(lambda state: state[3] < 2, cycle, first)
+    return marks.transpose(2, 0, 1), gain, jnp.take_along_axis(values, top[:, None], 1)[:, 0], span, floor

@@ -1,0 +1,47 @@
+import numpy as np
+import pytest
+
+import freightcube
+from tests.kernels.contract_cells import reference_arguments, stock_cell
+from tests.kernels.test_make_to_stock import solve
+from tests.reference.contracts import MakeToStock
+
+FLAGS = ["calls_at_high_stock", "calls_at_low_stock", "levels_ordered", "levels_monotone"]
+
+
+def check_against_plain_solver(cells):
+    cube = freightcube.solve("flexible-timing", cases={"cell": cells})
+    assert (cube.status == 0).all()
+    for position, cell in enumerate(cells):
+        ours, plain = cube.isel(cell=position), MakeToStock(**reference_arguments(cell))
+        cost, phases = plain.flexible_timing(cell["demand"]["pmf"], cell["capacity"], cell["interval"])
+        call_below, flags = plain.conjectures(phases, cell["capacity"])
+        bound = float(ours.error_bound) * (1 - cell["discount_factor"] or 1)
+        assert ours.cost_per_period == pytest.approx(cost, abs=bound + 1e-9), cell
+        if cell["discount_factor"] == 1 and max(cell["demand"]["pmf"]) == 1:
+            continue  # several cycles can tie for the best, and then relative values are not unique
+        assert ours.call_below.dropna("phase").values.tolist() == call_below, cell
+        assert [ours[flag].item() for flag in FLAGS] == flags, cell
+    return cube
+
+
+def test_reference_values():
+    cube = solve("flexible-timing", capacity=4, interval=2, reservation_price=7)
+    assert (cube.operating_cost, cube.total_cost) == pytest.approx((1069.5670, 1356.7465), abs=1e-4)
+
+
+def test_agrees_with_value_iteration(seed=5, count=50):
+    random = np.random.default_rng(seed)
+    check_against_plain_solver([stock_cell(random, tiers=False) for _ in range(count)])
+
+
+def test_never_costs_more_than_fixed_dates():
+    grid = {
+        "demand": {"mean": 4, "sd": [0, 1, 4]},
+        "discount_factor": [0.9, 1],
+        "capacity": range(14),
+        "interval": range(1, 5),
+    }
+    gain = solve(**grid).cost_per_period - solve("flexible-timing", **grid).cost_per_period
+    assert (gain > -1e-6).all() and gain.max() > 1
+    assert np.abs(gain.sel(interval=1)).max() < 1e-6
