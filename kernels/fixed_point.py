@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
-_MEMORY = 6
+_MEMORY = 10
 _RIDGE = 1e-10
 # A residual this many times the least one since the history was last dropped means that the history misleads.
 _SETBACK = 3.0

@@ -96,7 +96,7 @@ def plan_by_recursion(cells: Schedules) -> Plan:
 
 
 def recursion_seconds(periods: Floats, binds: Any) -> Floats:
-    return np.asarray(1.5e-7 * periods + np.where(binds, 2e-10 * (periods + 3) ** 4, 2e-9 * periods**2))
+    return np.asarray(1.5e-7 * periods + np.where(binds, 3e-10 * (periods + 3) ** 4, 2e-9 * periods**2))
 
 
 def _padded(cells: Schedules) -> Schedules:

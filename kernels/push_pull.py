@@ -18,10 +18,11 @@ from freightcube.kernels.status import Status
 ACCURACY = 1e-6
 LARGEST_TABLE = 64
 _EDGE_ACCURACY = 2e-7  # for each of the three edges
-_MOST_WORK = 3e10  # values times sweeps, on one box
+_SERVING_COST = 1.5  # of an order, generously, where g is about 1
+_MOST_WORK = 2e10  # values times sweeps, on one box
 _MOST_SWEEPS = 100_000
 _VALUES_AT_ONCE = 2**26  # bounds the decision tables that wait to be read
-_SECONDS_A_VALUE, _SECONDS_A_PLANE, _SECONDS_A_CELL = 2.2e-9, 6e-7, 1e-3
+_SECONDS_A_VALUE, _SECONDS_A_PLANE, _SECONDS_A_CELL = 1.7e-9, 5e-7, 1e-3
 
 Results = dict[str, Any]
 
@@ -31,7 +32,7 @@ def make_chain(rates: tuple[Floats, ...], costs: tuple[Floats, ...], rule: tuple
     (arrival, mu1, mu2), (h1, h2, b, fixed), (limit, trigger, weight) = rates, costs, rule
     settings = np.where(np.isnan(limit), np.inf, limit), np.nan_to_num(trigger), np.nan_to_num(weight)
     with np.errstate(over="ignore"):
-        return Chain(mu1 / arrival, mu2 / arrival, h1, h2, b, fixed * arrival, *settings, np.zeros(len(arrival)))
+        return Chain(mu1 / arrival, mu2 / arrival, h1, h2, b, fixed * arrival, *settings)
 
 
 @np.errstate(all="ignore")
@@ -44,24 +45,31 @@ def solve_push_pull(chain: Chain, policy: str, tables: bool = False, enlarge: fl
     scale = sizing.typical_cost(chain)
     chain = chain._replace(h1=chain.h1 / scale, h2=chain.h2 / scale, b=chain.b / scale, K=chain.K / scale)
     served = sizing.throughput(chain, policy)
+    chain = chain._replace(congestion=chain.b / (served - 1))
     status = np.full(len(scale), Status.NOT_RUN, np.int8)
     status[served <= 1 + 1e-12] = Status.UNSTABLE
     status[~np.isfinite(chain.mu1 + chain.mu2 + scale + chain.h2 + chain.b)] = Status.OVERFLOW
     results = {name: np.full(len(scale), np.nan) for name in ("cost", "error_bound", "shipments_per_order", *FLAGS)}
     if tables:
-        side = int(np.nan_to_num(sizing.window_for(sizing.planning_lot(chain))).max().clip(1, LARGEST_TABLE))
-        results |= {name: np.full((len(scale), side, side, side), np.nan) for name in ("ship", "produce")}
+        stocks, orders = np.fmin(sizing.window_for(np.fmax.reduce(sizing.planning_lot(chain))), LARGEST_TABLE).astype(
+            int
+        )
+        results |= {name: np.full((len(scale), stocks, stocks, orders), np.nan) for name in ("ship", "produce")}
 
-    boxes = sizing.rounded(sizing.first_sides(chain, policy, served), policy)
-    boxes = sizing.rounded(enlarge * boxes, policy)
+    sides = sizing.first_sides(chain, policy, served)
+    sides[:, :2] = sizing.rounded(sides, policy)[:, :2]
+    sides = np.ceil(enlarge * sides)
     while (waiting := status == Status.NOT_RUN).any():
+        boxes = sizing.rounded(sides, policy)
         status[waiting & ~_fits(chain, served, boxes)] = Status.TOO_LARGE
+        # Turning an order away must cost more than serving it, or the best policy would be to stall at the edge.
+        chain = chain._replace(top=sides[:, 2] - 1, refusal=chain.congestion * sides[:, 2] + _SERVING_COST)
         pending = np.flatnonzero(status == Status.NOT_RUN)
-        for sides, members in groups(*boxes[pending].T):
-            box = Box(*sides)
+        for shape, members in groups(*boxes[pending].T):
+            box = Box(*shape)
             pieces = min(len(members), 1 + len(members) * box.store_size // _VALUES_AT_ONCE)
             for rows in np.array_split(pending[members], pieces):
-                status[rows], boxes[rows] = _try_box(_take(chain, rows), policy, box, served[rows], results, rows)
+                status[rows], sides[rows] = _try_box(_take(chain, rows), policy, box, results, rows)
     cost, bound = results["cost"] * scale + carriage, results["error_bound"] * scale + 1e-15 * carriage
     return results | {"cost": cost, "error_bound": bound, "status": status}
 
@@ -70,9 +78,10 @@ def solve_push_pull(chain: Chain, policy: str, tables: bool = False, enlarge: fl
 def expected_seconds(chain: Chain, policy: str) -> Floats:
     chain, policy, _ = _without_linear(chain, policy)
     served = sizing.throughput(chain, policy)
-    boxes = sizing.rounded(sizing.first_sides(chain, policy, served), policy)
+    sides = sizing.first_sides(chain, policy, served)
+    boxes = sizing.rounded(sides, policy)
     sweep = _SECONDS_A_VALUE * sizing.values_in(boxes) + _SECONDS_A_PLANE * (boxes @ [1, 2, 1])
-    solving = sweep * sizing.expected_sweeps(chain, served, boxes)
+    solving = sweep * sizing.expected_sweeps(chain, served, sides[:, 2])
     return _SECONDS_A_CELL + np.where((served > 1) & _fits(chain, served, boxes), solving, 0.0)
 
 
@@ -88,14 +97,12 @@ def _take(chain: Chain, rows: Any) -> Chain:
 
 
 def _fits(chain: Chain, served: Floats, boxes: Ints) -> Any:
-    values, sweeps = sizing.values_in(boxes), sizing.expected_sweeps(chain, served, boxes)
+    values, sweeps = sizing.values_in(boxes), sizing.expected_sweeps(chain, served, boxes[:, 2].astype(float))
     return (values <= sizing.MOST_VALUES) & (values * sweeps <= 2 * _MOST_WORK) & (sweeps <= 2 * _MOST_SWEEPS)
 
 
-def _try_box(chain: Chain, policy: str, box: Box, served: Floats, results: Results, rows: Ints) -> tuple[Ints, Ints]:
-    """Solve the cells `rows` and record those that the box suits. Returns each one's status and its next box."""
-    # What one more order costs a single queue of that length.
-    chain = chain._replace(refusal=chain.b * box.orders / (served - 1))
+def _try_box(chain: Chain, policy: str, box: Box, results: Results, rows: Ints) -> tuple[Ints, Floats]:
+    """Solve the cells `rows` and record those that the box suits. Returns their statuses and the next sides to try."""
     most_sweeps = np.full(len(rows), min(_MOST_SWEEPS, int(_MOST_WORK / box.store_size)))
     lanes = lanes_for(box.stage1 * box.stage2, budget=128)
     found: Solution = map_tiles(solve_on_box, lanes, (chain, np.ones(len(rows)), most_sweeps), box=box, policy=policy)
@@ -117,15 +124,18 @@ def _try_box(chain: Chain, policy: str, box: Box, served: Floats, results: Resul
             results[name][rows[lane]] = value
         if "ship" in results:
             _store_tables(results, rows[lane], ship.least, chosen)
-    cramped[:, 0] |= cramped[:, 1] & (box.stage1 == box.stage2)
-    cramped[:, 1] |= cramped[:, 0] & (policy != "optimal") & (chain.limit >= box.stage2)
-    return status, sizing.rounded(np.array(box) * np.where(cramped, 1.3, 1.0), policy)
+    growth = np.select([edge_errors > 1e-3 * found.cost[:, None], cramped], [2, 1.3], 1)
+    sides = np.ceil(growth * np.column_stack(np.broadcast_arrays(box.stage1, box.stage2, chain.top + 1)))
+    sides[:, 0] = sides[:, :2].max(axis=1)
+    if policy != "optimal":
+        sides[:, 1] = chain.limit + 1
+    return status, sides
 
 
 def _decisions(chain: Chain, policy: str, box: Box, found: Solution) -> tuple[Tied, Tied, Any]:
     """One cell's window: shipments [n1, 1, n3], production [n1, n2, n3], and the production that goes with `least`."""
-    side = int(sizing.window_for(sizing.planning_lot(chain)))
-    n1, n2, n3 = np.ogrid[:side, : int(min(side, chain.limit + 1)), :side]
+    stocks, orders = map(int, sizing.window_for(sizing.planning_lot(chain)))
+    n1, n2, n3 = np.ogrid[:stocks, : int(min(stocks, chain.limit + 1)), :orders]
     if policy == "heuristic":
         lots = np.where(rule_ships(chain, n1, n3), np.minimum(n1, chain.limit), 0)
         works = rule_produces(chain, n1, n2, n3).astype(np.int8)

@@ -9,11 +9,10 @@ from typing import Any
 import numpy as np
 
 from freightcube.kernels.batching import Floats, Ints, size_class
-from freightcube.kernels.push_pull_cycle import Box, Chain
+from freightcube.kernels.push_pull_cycle import Chain
 
-LEAST_WINDOW = 16
 MOST_VALUES = 2**25  # in one store
-_SMALLEST = Box(stage1=16, stage2=8, orders=32)
+_LEAST_WINDOW = 14
 _TAIL = 1e-8
 
 
@@ -23,9 +22,9 @@ def planning_lot(chain: Chain) -> Floats:
     return np.asarray(np.clip(np.sqrt(2 * chain.K / holding), 1, chain.limit))
 
 
-def window_for(lot: Any) -> Floats:
-    """How many values of each of n1, n2 and n3 the flags and tables cover. Lots start to split near √2 times `lot`."""
-    return np.asarray(np.maximum(LEAST_WINDOW, np.ceil(1.5 * lot) + 4))
+def window_for(lot: Any) -> tuple[Floats, Floats]:
+    """How many stocks and how many orders the flags and tables cover. Shipments start to split near √2 times `lot`."""
+    return np.maximum(_LEAST_WINDOW, np.ceil(1.5 * lot) + 3), np.maximum(_LEAST_WINDOW, np.ceil(0.75 * lot) + 4)
 
 
 def typical_cost(chain: Chain) -> Floats:
@@ -48,21 +47,22 @@ def first_sides(chain: Chain, policy: str, served: Floats) -> Floats:
     """The sides of the first box to try, [cell, 3], for chains whose `throughput` is `served`."""
     lot, tail = planning_lot(chain), -math.log(_TAIL) / np.log(served)
     if policy == "heuristic":
-        orders = 1.15 * tail + chain.limit + np.maximum(0, -chain.trigger)
+        orders = 1.05 * tail + chain.limit / 2 + 2 + np.maximum(0, -chain.trigger)
         return np.column_stack([chain.limit + 1, chain.limit + 1, orders])
-    window = window_for(lot)
-    stage1 = window + np.maximum(-math.log(_TAIL) / np.log(chain.mu1) / 2, _base_stock(chain) + 6)
-    stage2 = window + 3 if policy == "optimal" else chain.limit + 1
-    return np.column_stack([stage1, stage2, np.maximum(window + 0.7 * tail, lot / 2 + 1.15 * tail + 4)])
+    stocks, orders = window_for(lot)
+    reserve = np.maximum(-math.log(_TAIL) / np.log(chain.mu1) / 3, _base_stock(chain) + 6)
+    stage1 = np.maximum(stocks + 4, np.maximum(lot, orders) + reserve)
+    stage2 = stocks + 2 if policy == "optimal" else chain.limit + 1
+    return np.column_stack([stage1, stage2, np.maximum(orders + 0.6 * tail + 2, lot / 4 + 1.05 * tail + 2)])
 
 
 def rounded(sides: Floats, policy: str) -> Ints:
     """Up to the few sizes that are compiled."""
     sides = np.nan_to_num(sides, nan=MOST_VALUES).clip(max=MOST_VALUES)
-    stage1, stage2, orders = (size_class(sides[:, axis], least, halves=True) for axis, least in enumerate(_SMALLEST))
+    stage1, stage2 = size_class(sides[:, :2], 16, halves=True).T
     if policy == "heuristic":
-        stage1 = stage2
-    return np.column_stack([stage1, np.minimum(stage1, stage2), orders])
+        stage1 = stage2 = np.maximum(stage1, stage2)
+    return np.column_stack([stage1, np.minimum(stage1, stage2), size_class(sides[:, 2], 48, halves=True)])
 
 
 def values_in(boxes: Ints) -> Floats:
@@ -70,9 +70,9 @@ def values_in(boxes: Ints) -> Floats:
     return np.asarray(stage1 * stage2 * (stage1 + 2 * stage2 + orders))
 
 
-def expected_sweeps(chain: Chain, served: Floats, boxes: Ints) -> Floats:
+def expected_sweeps(chain: Chain, served: Floats, orders: Floats) -> Floats:
     """Backward and forward together. A full box has to drain, one lot a sweep, less what arrives meanwhile."""
-    return np.asarray(45 + 2.5 * boxes[:, 2] / (planning_lot(chain) * (1 - 1 / served)))
+    return np.asarray(40 + 2.5 * orders / (planning_lot(chain) * (1 - 1 / served)))
 
 
 def _base_stock(chain: Chain) -> Floats:

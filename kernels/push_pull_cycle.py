@@ -13,7 +13,7 @@ pass over the planes t = 0, 1, ... gives V exactly, each plane from the one befo
 shifted to start at 0; those of the states with n2 = 0 alone are [t, n1]. A *store* is such an array flattened, with
 blank planes at both ends, so that every neighbour is a plain slice. XLA vectorises those, and not padded shifts.
 
-At the box's last n3 an arrival is turned away for a charge, and the chain may not stand still.
+At the last n3 an arrival is turned away for a charge, and the chain may not stand still.
 """
 
 from collections.abc import Callable
@@ -62,7 +62,9 @@ class Chain(NamedTuple):
     limit: Any
     trigger: Any
     weight: Any
-    refusal: Any  # the charge for an arrival that the box turns away
+    top: Any = 0.0  # the last n3, below the box's: a short queue converges sooner, and this is not compiled in
+    refusal: Any = 0.0  # the charge for an arrival that is turned away there
+    congestion: Any = 0.0  # what each waiting order adds to the cost of the next, in a long queue
 
 
 class States(NamedTuple):
@@ -81,10 +83,10 @@ def states_at(chain: Chain, box: Box, t: Array, rows: int | None = None) -> Stat
     n1 = jnp.arange(box.stage1, dtype=float)
     n2 = jnp.arange(rows or box.stage2, dtype=float)[:, None]
     n3 = 2 * n2 - n1 + (box.empty_plane - t.astype(float))
-    full = n3 >= box.orders - 1
+    full = n3 >= chain.top
     cost = chain.h1 * n1 + chain.h2 * n2 + chain.b * n3 + jnp.where(full, chain.refusal, 0.0)
     finish = jnp.where(jnp.minimum(n2, n3) > 0, chain.mu2, 0.0)
-    return States(n1, n2, n3, (n3 >= 0) & (n3 < box.orders), jnp.where(full, 0.0, 1.0), finish, cost)
+    return States(n1, n2, n3, (n3 >= 0) & (n3 <= chain.top), jnp.where(full, 0.0, 1.0), finish, cost)
 
 
 def all_states(chain: Chain, box: Box) -> States:
@@ -180,8 +182,7 @@ def sweep_flows(chain: Chain, box: Box, stays: Array, making: Array, entering: A
 
 
 def as_store(box: Box, planes: Array) -> Array:
-    start = box.position(0, 0, 0)
-    return jnp.pad(planes.ravel(), (start, box.store_size - start - planes.size))
+    return lax.dynamic_update_slice(jnp.zeros(box.store_size), planes.ravel(), (box.position(0, 0, 0),))
 
 
 def _fill(box: Box, plane: Callable[[Array, Array], Array], store: Array, first: int, step: int) -> Array:

@@ -120,7 +120,7 @@ def _iterate(chain: Chain, box: Box, policy: str, guess: Array, most_sweeps: Arr
 
     # The values of a single queue, which the true ones approach when many orders wait.
     n3 = cycle.shipping_states(chain, box).n3
-    start = jnp.where(possible, chain.K + chain.refusal / box.orders * n3 * (n3 + 1) / 2, 0.0)
+    start = jnp.where(possible, chain.K + n3 * (chain.h2 / chain.mu2 + chain.congestion * (n3 + 1) / 2), 0.0)
     return find_fixed_point(sweep, jnp.append(start, guess), jnp.zeros(box.store_size), most_sweeps)
 
 

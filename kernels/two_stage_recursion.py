@@ -11,6 +11,7 @@ The expectation is one matrix product, F is a running minimum along I1, and V on
 [I1, I2, B]. Past the box, a unit of I2 or B is never touched again, so it costs h2 or p in each period that is left.
 """
 
+import math
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -105,14 +106,14 @@ def _expectation(plant: Plant, demand: Demand, sides: tuple[int, int, int]) -> A
     """The map from V' and the discounted number of periods left, this one included, to H."""
     stock, owed, last = jnp.arange(sides[1])[:, None], jnp.arange(sides[2]), sides[2] - 1
     finished = jnp.minimum(jnp.minimum(stock, owed), jnp.minimum(plant.C, last).astype(int))
-    following = ((stock - finished) * sides[2] + owed - finished).ravel()
+    following = jnp.arange(math.prod(sides)).reshape(sides) - finished * (sides[2] + 1)
     running = plant.c2 * finished + plant.h2 * (stock - finished) + plant.p * (owed - finished)
     step = owed[:, None] - owed
     chance = jnp.where(owed[:, None] == last, demand.at_least[::-1], jnp.where(step >= 0, demand.mass[step], 0.0))
     known = plant.h1 * jnp.arange(sides[0])[:, None, None] + running @ chance
 
     def expect(values: Array, periods: Array) -> Array:
-        reached = values.reshape(sides[0], -1).at[:, following].get(mode="promise_in_bounds")
+        reached = values.ravel().at[following.astype(jnp.uint32)].get(mode="promise_in_bounds")
         ahead = (reached.reshape(-1, sides[2]) @ chance).reshape(sides)
         return known + plant.alpha * ahead + plant.p * periods * demand.excess[::-1]
 

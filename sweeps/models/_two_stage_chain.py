@@ -41,10 +41,15 @@ FLAG_OUTPUTS = tuple(
 TABLES = ("ship", "produce")
 
 
-def table_outputs(side: Callable[[Given], int], produce_meaning: str, produce_units: str) -> tuple[Output, Output]:
-    """The decision tables, over the states from 0 to `side` − 1."""
-    meanings = {"stage1_stock": "stock at stage 1", "stage2_stock": "stock at stage 2", "orders": "open orders"}
-    own = tuple(OwnDimension(*named, "units", lambda given: np.arange(side(given))) for named in meanings.items())
+def table_outputs(
+    stocks: Callable[[Given], int], orders: Callable[[Given], int], produce_meaning: str, produce_units: str
+) -> tuple[Output, Output]:
+    """The decision tables, over the states below `stocks` and `orders`."""
+    own = (
+        OwnDimension("stage1_stock", "stock at stage 1", "units", lambda given: np.arange(stocks(given))),
+        OwnDimension("stage2_stock", "stock at stage 2", "units", lambda given: np.arange(stocks(given))),
+        OwnDimension("orders", "open orders", "units", lambda given: np.arange(orders(given))),
+    )
     return (
         Output("ship", "units shipped in each state", "units", "decision", own, on_request=True),
         Output("produce", produce_meaning, produce_units, "decision", own, on_request=True),

@@ -116,7 +116,7 @@ def _seconds(cells: Cells) -> Floats:
     lines = cells["shipping_discounts"].map(lambda given: 1 + len(given[0]) if given else 1)
     for rows, schedules, hard in _batches(cells):
         periods, binds = schedules.demand.shape[1], recursion.capacity_binds(schedules)
-        by_milp = 0.01 + np.where(binds, 2e-4, 4e-5) * lines[rows] ** 1.5 * periods**2
+        by_milp = 0.01 + np.where(binds, 5e-4, 4e-5) * lines[rows] ** 1.5 * periods**2
         seconds[rows] = np.where(hard, by_milp, recursion.recursion_seconds(periods, binds))
     return seconds
 

@@ -1,3 +1,4 @@
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -74,11 +75,11 @@ def _cost(cost_before_carriage: Floats, arrival_rate: Floats, unit_shipping_cost
 
 
 @np.errstate(all="ignore")
-def _table_side(given: Given) -> int:
+def _table_side(which: int, given: Given) -> int:
     """At least the window of every cell: its planning lot is largest where stage 1's holding costs nothing."""
     fixed = np.max(given.values("shipment_cost")) * np.max(given.values("arrival_rate"))
     per_holding = 1 / np.min(given.values("backorder_cost")) + 1 / np.min(given.values("stage2_holding_cost"))
-    return int(np.fmin(LARGEST_TABLE, window_for(np.sqrt(2 * fixed * per_holding) * (1 + 1e-9))))
+    return int(np.fmin(LARGEST_TABLE, window_for(np.sqrt(2 * fixed * per_holding) * (1 + 1e-9))[which]))
 
 
 def _steps(_: Given) -> list[Step]:
@@ -162,7 +163,9 @@ MODEL = Model(
         Output(
             "error_bound", "error of the cost: proved for the iteration, estimated for the box", "money/period", "bound"
         ),
-        *shared.table_outputs(_table_side, "1 where stage 1 works, once any shipment has left", "1"),
+        *shared.table_outputs(
+            partial(_table_side, 0), partial(_table_side, 1), "1 where stage 1 works, once any shipment has left", "1"
+        ),
         Output("cost_before_carriage", "the cost less λv", "money/period", "working", accuracy=ACCURACY),
     ),
     steps=_steps,

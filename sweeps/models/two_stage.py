@@ -119,7 +119,7 @@ MODEL = Model(
         Output("first_production", "units started at stage 1 in the first period", "units", "decision"),
         Output("first_shipment", "units shipped in the first period", "units", "decision"),
         *shared.FLAG_OUTPUTS,
-        *shared.table_outputs(_table_side, "units started at stage 1 in each state", "units"),
+        *shared.table_outputs(_table_side, _table_side, "units started at stage 1 in each state", "units"),
     ),
     steps=_steps,
     objective="cost",
