@@ -73,7 +73,7 @@ def _price(law: Ints, laws: tuple[Floats, Floats], weights: tuple[Floats, ...], 
     priced = np.empty((3, len(law)))
     for first in range(0, len(used), lanes):
         tile = used[(first + np.arange(lanes)).clip(max=len(used) - 1)]
-        tables = launch(stock_tables, rows_of(laws, tile), first_order=terms.first_order, levels=levels)
+        tables = launch(stock_tables, rows_of(laws, tile), terms.first_order, levels=levels)
         span = slice(*np.searchsorted(table_row, [first, first + lanes]))
         candidates = (table_row[span] - first, *rows_of(weights, order[span]))
         priced[:, order[span]] = map_tiles(_best_level, 4 * lanes, candidates, tables)

@@ -18,7 +18,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
-from jax.scipy.special import gammaln
+from scipy.special import gammaln
 
 from freightcube.kernels.batching import Floats, Ints, size_class
 from freightcube.kernels.search import choose, map_by_length, out_of_range
@@ -112,16 +112,18 @@ def moments_of(mu: Floats, cap: Floats, terms: Terms) -> Loads:
     return loads
 
 
-@partial(jax.jit, static_argnames=("first_order", "levels"))
-def stock_tables(law: tuple[Array, Array], first_order: bool, levels: int) -> tuple[Array, Array]:
+@partial(jax.jit, static_argnames="levels")
+def stock_tables(law: tuple[Array, Array], first_order: Array, levels: int) -> tuple[Array, Array]:
     """U(Q) and the mean stock, each (law, Q), for laws (μ, q) and Q below `levels`.
 
     u has the generating function 1/(1 − E[z^N]), which one FFT inverts on a circle just inside the unit circle.
     """
     mu, cap = law[0][:, None], jnp.minimum(law[1], load_range(law[0])[1])[:, None]
     load = jnp.arange(levels, dtype=float)
-    log_first = -mu if first_order else jnp.log(uncapped_loads(mu, first_order)[0]) - mu
-    log_growth = jnp.where(load > 1, (load - 1) * jnp.log(mu), 0) - gammaln(load + 1 - first_order)
+    log_first = jnp.where(first_order, 0, jnp.log(uncapped_loads(mu, False)[0])) - mu
+    log_factorials = gammaln(np.arange(levels + 1).clip(min=1))
+    log_growth = jnp.where(load > 1, (load - 1) * jnp.log(mu), 0)
+    log_growth -= jnp.where(first_order, log_factorials[:-1], log_factorials[1:])
     masses = jnp.where((load >= 1) & (load < cap), jnp.exp(log_first + log_growth), 0)
     masses = jnp.where(load == cap, 1 - masses.sum(axis=1, keepdims=True), masses)
     points = _FFT_PADDING * levels

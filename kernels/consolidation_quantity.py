@@ -5,8 +5,6 @@ plus a constant. For a given q the best k has a closed form, and so has the best
 the window of whichever has fewer values, which is usually two or three.
 """
 
-from functools import partial
-
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -15,8 +13,17 @@ from jax import Array, lax
 from freightcube.kernels.batching import lanes_for, map_tiles
 from freightcube.kernels.consolidation_loads import Vendor
 from freightcube.kernels.nested_lots import Lots, Plan
-from freightcube.kernels.search import LARGEST_COUNT, TIE, Columns, best_count, map_by_length, rows_of, status_of
-from freightcube.kernels.tariffs import Pieces, charge
+from freightcube.kernels.search import (
+    LARGEST_COUNT,
+    TIE,
+    Columns,
+    best_count,
+    choose,
+    map_by_length,
+    rows_of,
+    status_of,
+)
+from freightcube.kernels.tariffs import Pieces, charge, fold_pieces
 
 _MAX_STEPS = 2**16
 
@@ -45,11 +52,18 @@ def _free_level(lots: Lots, low: Array, high: Array, wanted: Array) -> tuple[Pla
     quantities, multiples = most - least + 1, lots.best_multiple(least) - fewest + 1
     steps = jnp.where(wanted & (quantities > 1), jnp.minimum(quantities, multiples), 0)
 
-    def visit(step: Array, best: Plan) -> Plan:
-        plan = plan_at(jnp.where(quantities <= multiples, least + step, quantity_for(fewest + step)))
-        return best.or_better(plan._replace(cost=jnp.where(step < steps, plan.cost, jnp.nan)))
+    # k follows from q, so the loop carries less. A cell that has finished repeats its last candidate.
+    by_quantity = (quantities <= multiples) | (steps == 0)
+    first = jnp.where(by_quantity, least, fewest)
+    last = first + jnp.maximum(steps - 1, 0)
 
-    return lax.fori_loop(0, _longest(steps), visit, guess), steps
+    def visit(step: Array, best: tuple[Array, Array]) -> tuple[Array, Array]:
+        count = jnp.minimum(first + step, last)
+        cost, quantity, _ = plan_at(jnp.where(by_quantity, count, quantity_for(count)))
+        return choose(cost * jnp.where(quantity < best[1], 1 - TIE, 1 + TIE) < best[0], (cost, quantity), best)
+
+    cost, quantity = lax.fori_loop(0, _longest(steps), visit, guess[:2])
+    return Plan(cost, quantity, lots.best_multiple(quantity)), steps
 
 
 def _pinned_level(lots: Lots, level: Array, low: Array, high: Array, wanted: Array) -> tuple[Plan, Array]:
@@ -87,26 +101,29 @@ def _smallest_tied(lots: Lots, plan: Plan, low: Array) -> Array:
     return jnp.fmin(jnp.maximum(jnp.ceil(root), low), plan.quantity)
 
 
-@partial(jax.jit, static_argnames="pinned_level")
-def _solve(vendor: Vendor, tariff: Pieces, pinned_level: bool) -> dict[str, Array]:
+@jax.jit
+def _solve(vendor: Vendor, tariff: Pieces) -> dict[str, Array]:
+    """A pin that no cell has is None. Q is pinned in every cell or in none."""
     rate, level, pin = vendor.arrival_rate, vendor.fixed_order_up_to, vendor.fixed_dispatch_quantity
     overflow = vendor.overflows()
 
-    def search_piece(state: tuple[Plan, Array], piece: Pieces) -> tuple[tuple[Plan, Array], None]:
-        low, high = jnp.fmax(jnp.maximum(jnp.ceil(piece.low), 1), pin), jnp.fmin(jnp.floor(piece.high), pin)
+    def search_piece(state: tuple[Plan, Array], piece: Pieces) -> tuple[Plan, Array]:
+        low, high = jnp.maximum(jnp.ceil(piece.low), 1), jnp.floor(piece.high)
+        if pin is not None:
+            low, high = jnp.fmax(low, pin), jnp.fmin(high, pin)
         lots, wanted = _lots(vendor, piece.fixed), (low <= high) & ~overflow
-        if pinned_level:
+        if level is not None:
             plan, steps = _pinned_level(lots, level, low, high, wanted)
         else:
             plan, steps = _free_level(lots, low, high, wanted)
             plan = plan._replace(quantity=_smallest_tied(lots, plan, low))
         plan = plan._replace(cost=jnp.where(wanted, plan.cost + rate * piece.rate, jnp.nan))
-        return (state[0].or_better(plan), state[1] | ~(steps <= _MAX_STEPS)), None
+        return state[0].or_better(plan), state[1] | ~(steps <= _MAX_STEPS)
 
-    (best, too_long), _ = lax.scan(search_piece, (Plan.none(rate), jnp.zeros_like(overflow)), tariff)
+    best, too_long = fold_pieces(search_piece, (Plan.none(rate), jnp.zeros_like(overflow)), tariff)
     quantity, multiple = best.quantity, best.multiple
     drawn = (multiple - 1) * quantity
-    level = level if pinned_level else drawn
+    level = drawn if level is None else level
     fixed = vendor.replenishment_cost / multiple + vendor.dispatch_cost + charge(tariff, quantity)
     holding = vendor.holding_cost * (level - drawn / 2) + vendor.waiting_cost * (quantity - 1) / 2
     return {
@@ -121,9 +138,12 @@ def _solve(vendor: Vendor, tariff: Pieces, pinned_level: bool) -> dict[str, Arra
 
 def solve_quantity(vendor: Vendor, tariff: Pieces) -> Columns:
     pinned = ~np.isnan(vendor.fixed_order_up_to)
-    result: Columns = map_tiles(_solve, lanes_for(2), vendor, (tariff,), pinned_level=False)
+    free = vendor._replace(max_wait=None, fixed_order_up_to=None)
+    if np.isnan(vendor.fixed_dispatch_quantity).all():
+        free = free._replace(fixed_dispatch_quantity=None)
+    result: Columns = map_tiles(_solve, lanes_for(2), free, (tariff,))
     if pinned.any():
         held = rows_of(vendor, pinned)
-        for name, column in map_by_length(_solve, held.fixed_order_up_to**0.5, held, tariff, pinned_level=True).items():
+        for name, column in map_by_length(_solve, held.fixed_order_up_to**0.5, held, tariff).items():
             result[name][pinned] = column
     return result | {"mean_load": result["dispatch_quantity"], "dispatch_interval": np.full(len(pinned), np.nan)}

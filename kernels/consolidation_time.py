@@ -7,7 +7,7 @@ local minimum of every Q, and each bracket that could hold the optimum is refine
 """
 
 from collections.abc import Iterator
-from functools import cache, partial
+from functools import reduce
 from typing import Any, NamedTuple
 
 import jax
@@ -20,6 +20,7 @@ from freightcube.kernels.batching import Floats, Ints, groups, lanes_for, launch
 from freightcube.kernels.consolidation_hybrid import fill, solve_given_time, unsolved
 from freightcube.kernels.consolidation_loads import (
     MAX_LEVELS,
+    Loads,
     Terms,
     Vendor,
     levels_needed,
@@ -41,6 +42,11 @@ _NEAR_ZERO = 1e-140  # stands for μ = 0 in a logarithm
 _MAX_TABLE_LEVELS = 2**23  # summed over the panels that one cell visits
 _ENTRIES_AT_ONCE = 2**21
 
+_NODE_POINTS = chebyshev.chebpts1(_NODES)
+_TO_SERIES = np.linalg.inv(chebyshev.chebvander(_NODE_POINTS, _NODES - 1))
+_TO_SLOPE = np.pad(chebyshev.chebder(np.eye(_NODES)), ((0, 1), (0, 0)))
+_AT_BRACKET_ENDS = chebyshev.chebvander(np.linspace(-1, 1, _BRACKETS + 1), _NODES - 1)
+
 
 class Weights(NamedTuple):
     """cost = purchase/replenishment + holding·stock + transport·(1/E[N], E F/E[N], companions) + every_epoch/μ."""
@@ -53,13 +59,13 @@ class Weights(NamedTuple):
 
 
 class Panel(NamedTuple):
-    """Each table is (function or Q, ...); its last axis holds Chebyshev coefficients."""
+    """Chebyshev series in μ. Each table is (coefficient, function or Q)."""
 
-    low: Array
-    high: Array
-    turnover: Array  # 1/mean replenishment
-    stock: Array
-    transport: Array
+    low: Any
+    high: Any
+    turnover: Any  # 1/mean replenishment
+    stock: Any
+    transport: Any
 
 
 class Found(NamedTuple):
@@ -70,55 +76,45 @@ class Found(NamedTuple):
     replenishment: Floats
 
 
-@cache
-def _matrices() -> tuple[Any, ...]:
-    """The nodes, and the maps from values there to a series, from a series to its slope's, and to the even points."""
-    nodes = chebyshev.chebpts1(_NODES)
-    derivative = np.pad(chebyshev.chebder(np.eye(_NODES)), ((0, 1), (0, 0))).T
-    at_points = chebyshev.chebvander(np.linspace(-1, 1, _BRACKETS + 1), _NODES - 1).T
-    return nodes, np.linalg.inv(chebyshev.chebvander(nodes, _NODES - 1)).T, derivative, at_points
+def _tabulate(low: float, high: float, terms: Terms, levels: int) -> Panel:
+    law = low + (_NODE_POINTS + 1) / 2 * (high - low), np.full(_NODES, np.inf)
+    loads = Loads(*map(np.asarray, launch(load_moments, law, terms.tariff, first_order=terms.first_order)))
+    dispatches, stock = map(np.asarray, launch(stock_tables, law, terms.first_order, levels=levels))
+    transport = np.stack([1 / loads.mean, loads.unit_freight, loads.companions], axis=1)
+    return Panel(
+        low, high, *(_TO_SERIES @ table for table in (1 / (dispatches * loads.mean[:, None]), stock, transport))
+    )
 
 
-@partial(jax.jit, static_argnames=("first_order", "levels"))
-def _tabulate(ends: Array, tariff: Pieces, first_order: bool, levels: int) -> Panel:
-    nodes, to_series, _, _ = _matrices()
-    mu = ends[0] + (nodes + 1) / 2 * (ends[1] - ends[0])
-    law = mu, jnp.full_like(mu, jnp.inf)
-    loads = load_moments(law, tariff, first_order)
-    dispatches, stock = stock_tables(law, first_order, levels)
-    transport = jnp.stack([1 / loads.mean, loads.unit_freight, loads.companions])
-    tables = 1 / (dispatches.T * loads.mean), stock.T, transport
-    return Panel(ends[0], ends[1], *(table @ to_series for table in tables))
+def _samples(panel: Panel) -> tuple[Floats, Floats, Floats]:
+    """The panel's functions, and 1/μ, at the brackets' ends: each is (value or rise over a bracket, end, function)."""
+    step = (panel.high - panel.low) / _BRACKETS
+    mu = np.maximum(panel.low + step * np.arange(_BRACKETS + 1), _NEAR_ZERO)[:, None]
+    sample = np.stack([_AT_BRACKET_ENDS, _AT_BRACKET_ENDS @ _TO_SLOPE * 2 / _BRACKETS])
+    transport = np.concatenate([sample @ panel.transport, [1 / mu, -step / mu**2]], axis=2)
+    return sample @ panel.turnover, sample @ panel.stock, transport
 
 
 @jax.jit
-def _survey(cells: tuple[Weights, Array], panel: Panel) -> tuple[Array, Array]:
+def _survey(cells: tuple[Weights, Array], turnover: Array, stock: Array, transport: Array) -> tuple[Array, Array]:
     """(cell, Q) bit masks of the brackets whose local minimum may be the optimum, and each lowered ceiling."""
     weights, ceiling = cells
-    _, _, derivative, at_points = _matrices()
-    step = (panel.high - panel.low) / _BRACKETS
-    mu = jnp.maximum(panel.low + step * jnp.arange(_BRACKETS + 1), _NEAR_ZERO)
-    level = jnp.arange(len(panel.stock))
-    allowed = jnp.isnan(weights.pin)[:, None] | (weights.pin[:, None] == level)
+    allowed = jnp.isnan(weights.pin)[:, None] | (weights.pin[:, None] == jnp.arange(stock.shape[-1]))
+    rest = transport @ jnp.column_stack([weights.transport, weights.every_epoch]).T
 
-    def sample(to_points: Floats, epochs: Array) -> list[Array]:
-        turnover, stock = to_points.T @ panel.turnover.T, to_points.T @ panel.stock.T
-        rest = weights.transport @ (panel.transport @ to_points) + weights.every_epoch[:, None] * epochs
-        purchase, holding = weights.purchase[:, None], weights.holding[:, None]
-        return [purchase * turnover[i] + holding * stock[i] + rest[:, i, None] for i in range(_BRACKETS + 1)]
+    def total(order: int, end: int) -> Array:
+        stocking = weights.purchase[:, None] * turnover[order, end] + weights.holding[:, None] * stock[order, end]
+        return stocking + rest[order, end][:, None]
 
-    cost, rise = sample(at_points, 1 / mu), sample(derivative @ at_points * 2 / _BRACKETS, -step / mu**2)
-    lowest = cost[0]
-    for value in cost[1:]:
-        lowest = jnp.minimum(lowest, value)
-    ceiling = jnp.minimum(ceiling, jnp.where(allowed, lowest, jnp.inf).min(axis=1))[:, None] * (1 + 100 * TIE)
-    mask = jnp.zeros(allowed.shape, jnp.int16)
+    cost, rise = ([total(order, end) for end in range(_BRACKETS + 1)] for order in (0, 1))
+    lowest = jnp.where(allowed, reduce(jnp.minimum, cost), jnp.inf).min(axis=1)
+    ceiling = jnp.minimum(ceiling, lowest) * (1 + 100 * TIE)
+    mask = jnp.zeros(allowed.shape)
     for i in range(_BRACKETS):
-        turns = (rise[i] < 0) & (rise[i + 1] >= 0)
         # A convex dip lies above both end tangents. The factor allows for a dip that is not quite convex.
-        floor = jnp.maximum(cost[i] + 1.25 * rise[i], cost[i + 1] - 1.25 * rise[i + 1])
-        mask |= (turns & (floor <= ceiling) & allowed).astype(jnp.int16) << i
-    return mask, ceiling[:, 0]
+        low = (cost[i] + 1.25 * rise[i] <= ceiling[:, None]) & (cost[i + 1] - 1.25 * rise[i + 1] <= ceiling[:, None])
+        mask += jnp.where((rise[i] < 0) & (rise[i + 1] >= 0) & low, 2.0**i, 0)
+    return jnp.where(allowed, mask, 0).astype(jnp.int16), ceiling
 
 
 def _evaluate(series: Array, x: Array) -> Array:
@@ -130,13 +126,12 @@ def _evaluate(series: Array, x: Array) -> Array:
 
 
 @jax.jit
-def _refine(brackets: tuple[Weights, Array, Array], panel: Panel) -> tuple[Array, Array, Array]:
-    """The cost, μ and mean replenishment at the minimum inside each bracket."""
-    weights, level, bracket = brackets
-    turnover, half = panel.turnover[level], (panel.high - panel.low) / 2
-    series = weights.purchase[:, None] * turnover + weights.holding[:, None] * panel.stock[level]
-    series += weights.transport @ panel.transport
-    slope_series = _matrices()[2].T @ series.T / half
+def _refine(brackets: tuple[Weights, Array, Array, Array], panel: Panel) -> tuple[Array, Array, Array]:
+    """The cost, μ and mean replenishment at the minimum inside each bracket, which brings its own Q's series."""
+    weights, turnover, stock, bracket = brackets
+    half = (panel.high - panel.low) / 2
+    series = weights.purchase * turnover.T + weights.holding * stock.T + panel.transport @ weights.transport.T
+    slope_series = _TO_SLOPE @ series / half
 
     def slope(log_mu: Array) -> Array:
         mu = jnp.exp(log_mu)
@@ -145,7 +140,7 @@ def _refine(brackets: tuple[Weights, Array, Array], panel: Panel) -> tuple[Array
     low, high = (panel.low + (bracket + end) * 2 * half / _BRACKETS for end in (0, 1))
     mu = jnp.exp(crossing(slope, jnp.log(jnp.maximum(low, _NEAR_ZERO)), jnp.log(high), halvings=24))
     x = (mu - panel.low) / half - 1
-    return _evaluate(series.T, x) + weights.every_epoch / mu, mu, 1 / _evaluate(turnover.T, x)
+    return _evaluate(series, x) + weights.every_epoch / mu, mu, 1 / _evaluate(turnover.T, x)
 
 
 def _panel_ends(levels: int, tariff: Pieces, reach: float) -> Floats:
@@ -226,19 +221,20 @@ class _Search:
     def _visit(self, ends: Floats, cells: Ints) -> None:
         if not len(cells):
             return
-        panel = launch(_tabulate, ends, self.terms.tariff, first_order=self.terms.first_order, levels=self.levels)
-        if not np.isfinite(np.asarray(panel.transport)).all():
+        panel = _tabulate(ends[0], ends[1], self.terms, self.levels)
+        if not np.isfinite(panel.transport).all():
             self.failed[cells] = True
             return
         for part in np.array_split(cells, -(-len(cells) * self.levels // _ENTRIES_AT_ONCE)):
             tile = rows_of(self.weights, part), self.ceiling[part]
-            masks, self.ceiling[part] = map_tiles(_survey, lanes_for(self.levels), tile, (panel,))
+            masks, self.ceiling[part] = map_tiles(_survey, lanes_for(self.levels), tile, _samples(panel))
             entries = np.flatnonzero(masks.ravel() != 0)
             entry, bracket = np.nonzero(masks.ravel()[entries, None] >> np.arange(_BRACKETS, dtype=np.int16) & 1)
             if len(entry):
                 row, level = np.divmod(entries[entry], self.levels)
-                brackets = rows_of(self.weights, part[row]), level, bracket
-                cost, mu, replenishment = map_tiles(_refine, lanes_for(32), brackets, (panel,))
+                brackets = rows_of(self.weights, part[row]), panel.turnover.T[level], panel.stock.T[level], bracket
+                shared = panel._replace(turnover=None, stock=None)  # so that one compiled shape serves every size
+                cost, mu, replenishment = map_tiles(_refine, lanes_for(32), brackets, (shared,))
                 self._keep(Found(part[row], cost, level.astype(float), mu, replenishment))
 
     def _keep(self, found: Found) -> None:

@@ -10,7 +10,7 @@ from jax import Array, lax
 from freightcube.kernels.channel import ROUNDING, trucks_for
 from freightcube.kernels.nested_lots import Lots, Plan
 from freightcube.kernels.search import LARGEST_COUNT, choose
-from freightcube.kernels.tariffs import Pieces
+from freightcube.kernels.tariffs import Pieces, fold_pieces
 
 _MAX_STEPS = 2**16
 
@@ -39,10 +39,9 @@ def best_on_piece(lots: Lots, demand: Array, piece: Pieces, may_refund: bool = F
 
 
 def best_under_tariff(lots: Lots, demand: Array, tariff: Pieces) -> Plan:
-    def visit(best: Plan, piece: Pieces) -> tuple[Plan, None]:
-        return best.or_better(best_on_piece(lots, demand, piece)), None
-
-    return lax.scan(visit, Plan.none(demand), tariff)[0]
+    return fold_pieces(
+        lambda best, piece: best.or_better(best_on_piece(lots, demand, piece)), Plan.none(demand), tariff
+    )
 
 
 def best_with_trucks(lots: Lots, demand: Array, truck_charge: Array, capacity: Array) -> Plan:

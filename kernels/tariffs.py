@@ -5,14 +5,16 @@ for each unit never rises with the load, and no fixed part is negative. Source: 
 """
 
 import math
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple, TypeVar
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 
 from freightcube.kernels.batching import size_class
+
+State = TypeVar("State")
 
 _ROUNDING = 1 - 1e-15  # a computed load that misses a break by rounding alone still earns the discount
 
@@ -28,7 +30,7 @@ class Pieces(NamedTuple):
 
 def _from_rows(rows: Sequence[tuple[float, float, float, float]]) -> Pieces:
     """Repeats the last piece up to a power of two, so that few lengths are compiled."""
-    length = int(size_class(len(rows), smallest=1))
+    length = 1 if len(rows) == 1 else int(size_class(len(rows), smallest=8))
     return Pieces(*np.array([*rows, *[rows[-1]] * (length - len(rows))], float).T.copy())
 
 
@@ -61,3 +63,10 @@ def charge(pieces: Pieces, load: Array) -> Array:
     for low, fixed, rate in zip(pieces.low[1:], pieces.fixed[1:], pieces.rate[1:], strict=True):
         total = jnp.where(load >= low * _ROUNDING, fixed + rate * load, total)
     return total
+
+
+def fold_pieces(visit: Callable[[State, Pieces], State], state: State, pieces: Pieces) -> State:
+    """Visits each piece once, and none of the padding."""
+    count = 1 if len(pieces.low) == 1 else jnp.argmax(jnp.isinf(pieces.high)) + 1
+    folded: State = lax.fori_loop(0, count, lambda i, state: visit(state, Pieces(*(x[i] for x in pieces))), state)
+    return folded

@@ -91,6 +91,11 @@ def buyer_led(scales, sensitivities, wholesale, carrying, trucks, capacities, or
 
 
 @compiled
+def _cheaper(plan, other):
+    return other if other[0] * (1 - 1e-12 if other[1] < plan[1] else 1 + 1e-12) < plan[0] else plan
+
+
+@compiled
 def _on_piece(purchase, shipment, h, w, low, high):
     below = max(
         np.floor(math.sqrt(2 * purchase / h) / min(max(relaxed_quantity(purchase, shipment, h, w), low), high)), 1.0
@@ -98,7 +103,7 @@ def _on_piece(purchase, shipment, h, w, low, high):
     best = np.inf, 0.0, 0.0
     for n in (below, below + 1):
         q = min(max(math.sqrt(2 * (purchase / n + shipment) / (h * (n - 1) + w)), low), high)
-        best = min(best, (lot_cost(purchase, shipment, h, w, n, q), q, n))
+        best = _cheaper(best, (lot_cost(purchase, shipment, h, w, n, q), q, n))
     return best
 
 
@@ -118,7 +123,7 @@ def _with_trucks(purchase, shipment, h, w, truck, capacity):
         n, k = fewest + step // 2, first + step
         if by_truck > by_multiple:
             k = max(np.floor(math.sqrt(2 * (purchase / n + shipment) / (h * (n - 1) + w)) / capacity) + step % 2, 1.0)
-        best = min(best, _on_piece(purchase, shipment + k * truck, h, w, (k - 1) * capacity, k * capacity))
+        best = _cheaper(best, _on_piece(purchase, shipment + k * truck, h, w, (k - 1) * capacity, k * capacity))
     return best
 
 

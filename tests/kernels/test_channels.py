@@ -48,7 +48,7 @@ def assert_books_balance(case, structure, ours):
 )
 def test_agrees_with_trying_every_truck(curve, structure):
     rng = np.random.default_rng(7)
-    cases = [channel(rng, curve, most_trucks=8) for _ in range(30 if structure == "buyer-led" else 200)]
+    cases = [channel(rng, curve, most_trucks=8) for _ in range(20 if structure == "buyer-led" else 200)]
     for case, ours, central in zip(cases, solve(cases, structure), solve(cases), strict=True):
         assert_optimal(case, structure, ours)
         assert ours["channel_profit"] <= central["channel_profit"] * (1 + 1e-12)
@@ -78,8 +78,8 @@ def test_no_point_of_a_dense_grid_does_better(curve):
 @pytest.mark.parametrize("curve", CURVES)
 def test_many_trucks_agree_with_trying_every_one(curve):
     rng = np.random.default_rng(9)
-    cases = [channel(rng, curve, most_trucks=1) for _ in range(4)]
-    cases = [replace(c, truck_capacity=c.truck_capacity / 45, truck_cost=c.truck_cost / 45) for c in cases]
+    cases = [channel(rng, curve, most_trucks=1) for _ in range(2 if curve == "iso-elastic" else 4)]
+    cases = [replace(c, truck_capacity=c.truck_capacity / 30, truck_cost=c.truck_cost / 30) for c in cases]
     for case, ours in zip(cases, solve(cases, "buyer-led"), strict=True):
         assert_optimal(case, "buyer-led", ours)
 

@@ -1,4 +1,5 @@
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -28,6 +29,8 @@ def assert_agrees(case, structure, mechanism, ours):
 def test_agrees_with_enumeration(structure, mechanism):
     rng = np.random.default_rng(10)
     cases = [chain(rng) for _ in range(150)]
+    if mechanism in ("two-part", "incremental", "all-units") and structure != "buyer-pays":
+        cases = [replace(case, tariff=None) for case in cases]  # these read a tariff only through q_J and J
     solved = solve_cases(MODEL, cases, structure=structure, mechanism=mechanism)
     for case, ours in zip(cases, solved, strict=True):
         assert_agrees(case, structure, mechanism, ours)
