@@ -77,6 +77,15 @@ def capacity_binds(cells: Schedules) -> Any:
     return cells.capacity1.min(axis=1) < cells.demand.sum(axis=1)
 
 
+@np.errstate(over="ignore")
+def within_float_range(cells: Schedules) -> Any:
+    """False where some plan's cost could overflow, or demand is so small that it would be flushed to zero."""
+    total, periods = cells.demand.sum(axis=1), cells.demand.shape[1]
+    unit_costs = cells.h1 + cells.h2 + cells.hf + cells.v + cells.c1 + cells.c2
+    dearest = (1 + unit_costs.max(axis=1)) * (1 + total) + cells.K.max(axis=1)
+    return np.isfinite(4 * periods * dearest) & ~((cells.demand > 0) & (cells.demand < 1e-290)).any(axis=1)
+
+
 def can_meet_demand(cells: Schedules) -> Any:
     return map_tiles(_feasible, lanes_for(cells.demand.shape[1], budget=2**11), _padded(cells)[:3])
 

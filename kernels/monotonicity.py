@@ -34,4 +34,4 @@ def _can_rise(decision: Tied, axis: int) -> NDArray[np.bool_]:
     # `maximum.accumulate` does not vectorise across the other axes.
     for position in range(1, len(floor)):
         np.maximum(floor[position], floor[position - 1], out=floor[position])
-    return np.asarray((floor <= most).all(axis=0).all(axis=(-2, -1)))
+    return np.asarray(np.all(np.all(floor <= most, axis=0), axis=(-2, -1)))

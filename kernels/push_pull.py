@@ -48,6 +48,7 @@ def solve_push_pull(chain: Chain, policy: str, tables: bool = False, enlarge: fl
     chain = chain._replace(congestion=chain.b / (served - 1))
     status = np.full(len(scale), Status.NOT_RUN, np.int8)
     status[served <= 1 + 1e-12] = Status.UNSTABLE
+    status[np.isinf(chain.limit) & (policy != "optimal")] = Status.OVERFLOW
     status[~np.isfinite(chain.mu1 + chain.mu2 + scale + chain.h2 + chain.b)] = Status.OVERFLOW
     results = {name: np.full(len(scale), np.nan) for name in ("cost", "error_bound", "shipments_per_order", *FLAGS)}
     if tables:
@@ -105,7 +106,8 @@ def _try_box(chain: Chain, policy: str, box: Box, results: Results, rows: Ints) 
     """Solve the cells `rows` and record those that the box suits. Returns their statuses and the next sides to try."""
     most_sweeps = np.full(len(rows), min(_MOST_SWEEPS, int(_MOST_WORK / box.store_size)))
     lanes = lanes_for(box.stage1 * box.stage2, budget=128)
-    found: Solution = map_tiles(solve_on_box, lanes, (chain, np.ones(len(rows)), most_sweeps), box=box, policy=policy)
+    cells = chain, np.ones(len(rows)), most_sweeps
+    found: Solution = map_tiles(solve_on_box, lanes, cells, box=box, by_rule=policy == "heuristic")
 
     # A lot that is cut short costs at most one more shipment. A unit or an order that is missed may cost a long wait.
     wait = 2 * chain.refusal + found.cost

@@ -51,7 +51,10 @@ class Box(NamedTuple):
 
 
 class Chain(NamedTuple):
-    """One cell, in units in which λ = 1. `limit`, `trigger` and `weight` are the policy's Q, L and α."""
+    """One cell, in units in which λ = 1. `limit`, `trigger` and `weight` are the policy's Q, L and α.
+
+    Q is infinite for the optimal policy.
+    """
 
     mu1: Any
     mu2: Any

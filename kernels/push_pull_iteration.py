@@ -40,25 +40,27 @@ class Solution(NamedTuple):
     production: Any  # [t, n2, n1]: 1 to produce, −1 to idle, 0 for a tie
 
 
-@partial(jax.jit, static_argnames=("box", "policy"))
-def solve_on_box(cells: tuple[Chain, Array, Array], *, box: Box, policy: str) -> Solution:
-    """`cells` holds the chains, a first guess at g and the most sweeps allowed. `linear` is `restricted` with K = 0."""
+@partial(jax.jit, static_argnames=("box", "by_rule"))
+def solve_on_box(cells: tuple[Chain, Array, Array], *, box: Box, by_rule: bool) -> Solution:
+    """`cells` holds the chains, a first guess at g and the most sweeps allowed.
+
+    `by_rule` is the heuristic. Otherwise a finite Q restricts the lot, and an infinite one leaves it free.
+    """
     if len(cells[1]) > 1:
-        return jax.vmap(partial(_solve, box, policy))(*cells)
+        return jax.vmap(partial(_solve, box, by_rule))(*cells)
     # A vmapped loop copies its whole state in each round, in case the lane has finished.
-    alone: Solution = _solve(box, policy, *jax.tree.map(lambda column: column[0], cells))
+    alone: Solution = _solve(box, by_rule, *jax.tree.map(lambda column: column[0], cells))
     return Solution(*(value[None] for value in alone))
 
 
-def _solve(box: Box, policy: str, chain: Chain, guess: Array, most_sweeps: Array) -> Solution:
-    by_rule = policy == "heuristic"
-    found = _iterate(chain, box, policy, guess, most_sweeps)
+def _solve(box: Box, by_rule: bool, chain: Chain, guess: Array, most_sweeps: Array) -> Solution:
+    found = _iterate(chain, box, by_rule, guess, most_sweeps)
     g, states = found.point[-1], cycle.all_states(chain, box)
     if by_rule:
-        least = most = jnp.where(_may_ship(chain, box, policy), _full_lots(chain, box), 0)
+        least = most = jnp.where(_may_ship(chain, box, by_rule), _full_lots(chain, box), 0)
         production = jnp.where(cycle.rule_produces(chain, states.n1, states.n2, states.n3), 1, -1).astype(jnp.int8)
     else:
-        least, most, production = _best_decisions(chain, box, policy, found)
+        least, most, production = _best_decisions(chain, box, found)
     flows = _stationary(chain, box, by_rule, least, production > 0, found.steps, most_sweeps)
 
     time = cycle.read(box, flows.trial.work, 0, planes=box.planes)
@@ -78,10 +80,10 @@ def _tolerance(point: Array) -> Array:
     return jnp.maximum(_ITERATION_ACCURACY * jnp.abs(point[-1]), _ROUNDING * jnp.abs(point).max())
 
 
-def _may_ship(chain: Chain, box: Box, policy: str) -> Array:
+def _may_ship(chain: Chain, box: Box, by_rule: bool) -> Array:
     """Where the heuristic does ship, or where another policy may. With no order waiting, it can as well wait."""
     states = cycle.shipping_states(chain, box)
-    if policy == "heuristic":
+    if by_rule:
         return states.inside & cycle.rule_ships(chain, states.n1, states.n3) & (states.n1 <= chain.limit)
     return states.inside & (states.n1 > 0) & (states.n3 > 0)
 
@@ -90,29 +92,34 @@ def _full_lots(chain: Chain, box: Box) -> Array:
     return jnp.minimum(jnp.arange(box.stage1), jnp.minimum(chain.limit, box.stage2 - 1)).astype(jnp.int32)
 
 
-def _value_of_shipping(chain: Chain, box: Box, policy: str, values: Array) -> Array:
-    if policy != "optimal":
-        landings = cycle.landings(chain, box, policy == "heuristic", _full_lots(chain, box))
+def _after_lot(chain: Chain, box: Box, values: Array, lot: Array) -> Array:
+    allowed = jnp.isinf(chain.limit) | (_full_lots(chain, box) == lot)
+    return cycle.after_shipping(box, values, lot) + jnp.where(allowed, 0.0, jnp.inf)
+
+
+def _value_of_shipping(chain: Chain, box: Box, by_rule: bool, values: Array) -> Array:
+    if by_rule:
+        landings = cycle.landings(chain, box, by_rule, _full_lots(chain, box))
         return chain.K + sum(share * values.at[position].get(mode="clip") for position, share in landings)
 
     def consider(lot: Array, least: Array) -> Array:
-        value = cycle.after_shipping(box, values, lot)
+        value = _after_lot(chain, box, values, lot)
         return jnp.where(value < least, value, least)
 
     return chain.K + lax.fori_loop(1, box.stage2, consider, jnp.full((box.empty_plane + 1, box.stage1), jnp.inf))
 
 
-def _iterate(chain: Chain, box: Box, policy: str, guess: Array, most_sweeps: Array) -> FixedPoint:
+def _iterate(chain: Chain, box: Box, by_rule: bool, guess: Array, most_sweeps: Array) -> FixedPoint:
     """The point is U, flattened, and then g. The work is V."""
-    possible = _may_ship(chain, box, policy)
+    possible = _may_ship(chain, box, by_rule)
     # The step in g is safe if this is not much shorter than the first cycle from the empty state.
     long_cycle = jnp.minimum(chain.limit, box.stage2) + jnp.maximum(0.0, -chain.trigger) + 1
 
     def sweep(point: Array, values: Array) -> Trial:
         shipping, g = point[:-1].reshape(possible.shape), point[-1]
         offered = jnp.where(possible, shipping, jnp.inf)
-        values = cycle.sweep_values(chain, box, policy == "heuristic", g, offered, values)
-        change = jnp.where(possible, _value_of_shipping(chain, box, policy, values) - shipping, 0.0)
+        values = cycle.sweep_values(chain, box, by_rule, g, offered, values)
+        change = jnp.where(possible, _value_of_shipping(chain, box, by_rule, values) - shipping, 0.0)
         drift = values[box.position(box.empty_plane, 0, 0)]
         image = jnp.append(jnp.where(possible, shipping + change - drift, 0.0), g + drift / long_cycle)
         error = jnp.abs(change).max() / _tolerance(point)
@@ -124,8 +131,8 @@ def _iterate(chain: Chain, box: Box, policy: str, guess: Array, most_sweeps: Arr
     return find_fixed_point(sweep, jnp.append(start, guess), jnp.zeros(box.store_size), most_sweeps)
 
 
-def _best_decisions(chain: Chain, box: Box, policy: str, found: FixedPoint) -> tuple[Array, Array, Array]:
-    possible = _may_ship(chain, box, policy)
+def _best_decisions(chain: Chain, box: Box, found: FixedPoint) -> tuple[Array, Array, Array]:
+    possible = _may_ship(chain, box, by_rule=False)
     values, g = found.trial.work, found.point[-1]
     shipping, tie = (found.point + found.trial.residual)[:-1].reshape(possible.shape), _TIE * _tolerance(found.point)
     states, before = cycle.all_states(chain, box), partial(cycle.read, box, values, -1, planes=box.planes)
@@ -139,12 +146,10 @@ def _best_decisions(chain: Chain, box: Box, policy: str, found: FixedPoint) -> t
     saving = jnp.where(possible, waiting - shipping, -jnp.inf)
 
     def consider(lot: Array, tied: tuple[Array, Array]) -> tuple[Array, Array]:
-        good = chain.K + cycle.after_shipping(box, values, lot) <= shipping + tie
+        good = chain.K + _after_lot(chain, box, values, lot) <= shipping + tie
         return jnp.where(good & (tied[0] == 0), lot, tied[0]), jnp.where(good, lot, tied[1])
 
-    least = most = _full_lots(chain, box)
-    if policy == "optimal":
-        least, most = lax.fori_loop(1, box.stage2, consider, (jnp.zeros(possible.shape, int),) * 2)
+    least, most = lax.fori_loop(1, box.stage2, consider, (jnp.zeros(possible.shape, int),) * 2)
     return jnp.where(saving > tie, least, 0), jnp.where(saving >= -tie, most, 0), production
 
 

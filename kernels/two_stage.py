@@ -101,8 +101,11 @@ def _boxes(plant: Plant, horizon: Floats, largest_demand: Any, policy: str) -> t
         stage1 = np.minimum(plant.limit, usable)
     elif policy == "ss-shipment":
         stage2 = np.maximum(plant.limit, np.minimum(plant.I2, usable + plant.reorder))
-    tops = np.column_stack([np.maximum(stage1, plant.I1), stage2, usable])
-    return size_class(np.maximum(tops, shown[:, None]) + 1, _SMALL_WINDOW, halves=True), closed
+    needed = np.maximum(np.column_stack([np.maximum(stage1, plant.I1), stage2, usable]), shown[:, None]) + 1
+    sides = size_class(needed, _SMALL_WINDOW, halves=True)
+    # The backlog's side seldom varies within a study, so finer sizes cost few compilations.
+    sides[:, 2] = np.minimum(sides[:, 2], size_class(needed[:, 2], 5 * _SMALL_WINDOW // 2))
+    return sides, closed
 
 
 @np.errstate(all="ignore")

@@ -92,14 +92,15 @@ def _solve(
     # The stock and backlog that the chain starts with may reach past the box.
     stock, backlog = jnp.minimum(plant.I2, sides[1] - 1), jnp.minimum(plant.B, sides[2] - 1)
     untouched = (plant.h2 * (plant.I2 - stock) + plant.p * (plant.B - backlog)) * periods
-    start = jax.tree.map(lambda table: table[:, :, backlog.astype(int), None], (stocked, produce))
-    cost, first = _choose(plant, policy, *start, beyond * periods, plant.I1.astype(int), stock.astype(int), sides[0])
+
+    def choose(backlogs: Any, stock1: Array, stock2: Array, lots: int) -> tuple[Array, Choices]:
+        costs, amounts = jax.tree.map(lambda table: table[:, :, backlogs], (stocked, produce))
+        return _choose(plant, policy, costs, amounts, beyond * periods, stock1, stock2, lots)
+
+    cost, first = choose(backlog.astype(int)[None], plant.I1.astype(int), stock.astype(int), sides[0])
     answer = FirstPeriod(cost[0] + untouched, first.ship.least[0], first.production[0])
-    if not window:
-        return answer, None
-    near = jax.tree.map(lambda table: table[:, :, :window], (stocked, produce))
     levels = jnp.arange(window)
-    return answer, _choose(plant, policy, *near, beyond * periods, levels[:, None], levels, window)[1]
+    return answer, choose(slice(window), levels[:, None], levels, window)[1] if window else None
 
 
 def _expectation(plant: Plant, demand: Demand, sides: tuple[int, int, int]) -> Any:

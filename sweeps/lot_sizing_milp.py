@@ -46,9 +46,9 @@ def plan_by_milp(cell: Schedules, above: Floats, factor: Floats) -> tuple[Status
         return Status.SOLVED, Plan(True, 0.0, *np.zeros((3, periods)))
     if (1 + len(above)) * (1 + np.flatnonzero(cell.demand)).sum() > MOST_SHARES:
         return Status.TOO_LARGE, None
-    with np.errstate(over="ignore", invalid="ignore"):
+    with np.errstate(all="ignore"):
         program = _program(cell, above, factor)
-    if not np.isfinite(program.costs).all():
+    if not (np.isfinite(program.costs).all() and program.costs.any()):
         return Status.OVERFLOW, None
     try:
         solution = _solve_at_its_own_scale(program, time.monotonic() + _MOST_SECONDS)
@@ -73,21 +73,22 @@ def _program(cell: Schedules, above: Floats, factor: Floats) -> _Program:
 
     same = sparse.eye_array(periods)
     kept = sparse.eye_array(periods, k=-1) - same
-    balances = sparse.block_array(
-        [
-            [same, -same, None, kept, None, None, None, None],
-            [None, same, -same, None, kept, None, None, None],
-            [None, None, same, None, None, kept, sparse.coo_array((periods, len(fixed))), None],
-            [None, -same, None, None, None, None, None, _by_share(period_of[option], periods, demand[served])],
-            [None, None, None, None, None, None, None, _by_share(served, periods)],
-        ]
-    )
+    balances: Any = [
+        [same, -same, None, kept, None, None, None, None],
+        [None, same, -same, None, kept, None, None, None],
+        [None, None, same, None, None, kept, sparse.coo_array((periods, len(fixed))), None],
+        [None, -same, None, None, None, None, None, _by_share(period_of[option], periods, demand[served])],
+        [None, None, None, None, None, None, None, _by_share(served, periods)],
+    ]
     totals = np.concatenate([np.zeros(2 * periods), demand, np.zeros(periods), demand > 0])
     no_flows = sparse.coo_array((len(option), _FLOWS * periods))
     switches = sparse.hstack([no_flows, -_by_share(option, len(fixed)).T, sparse.eye_array(len(option))])
     free = np.full(periods, np.inf)
     upper = [cell.capacity1 / unit, free, cell.capacity2 / unit, free, free, free, np.ones(len(fixed) + len(option))]
-    constraints = [LinearConstraint(balances, totals, totals), LinearConstraint(switches, -np.inf, 0)]
+    constraints = [
+        LinearConstraint(sparse.block_array(balances), totals, totals),
+        LinearConstraint(switches, -np.inf, 0),
+    ]
     options = slice(_FLOWS * periods, _FLOWS * periods + len(fixed))
     return _Program(np.concatenate([running, fixed, carriage]), np.concatenate(upper), constraints, options, unit)
 

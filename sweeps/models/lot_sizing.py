@@ -90,10 +90,13 @@ def _solve(cells: Cells) -> dict[str, Any]:
     results |= {"cost": np.full(cells.size, np.nan), "feasible": np.zeros(cells.size)}
     used_milp, status = np.zeros(cells.size), np.zeros(cells.size, np.int8)
     for rows, schedules, hard in _batches(cells):
-        if not hard.all():
-            easy = _take(schedules, ~hard) if hard.any() else schedules
-            _record(results, rows[~hard], recursion.plan_by_recursion(easy))
-        if hard.any():
+        in_range = recursion.within_float_range(schedules)
+        status[rows[~in_range]] = Status.OVERFLOW
+        if (easy := in_range & ~hard).any():
+            _record(
+                results, rows[easy], recursion.plan_by_recursion(schedules if easy.all() else _take(schedules, easy))
+            )
+        if (hard := in_range & hard).any():
             from freightcube.sweeps.lot_sizing_milp import plan_by_milp
 
             for at in np.flatnonzero(hard)[recursion.can_meet_demand(_take(schedules, hard))]:
@@ -102,9 +105,7 @@ def _solve(cells: Cells) -> dict[str, Any]:
                 used_milp[rows[at]], (status[rows[at]], plan) = 1, plan_by_milp(_take(schedules, at), above, factor)
                 if plan is not None:
                     _record(results, rows[at], plan)
-        status[rows[np.isinf(schedules.demand.sum(axis=1) * longest)]] = Status.OVERFLOW
     feasible = results["feasible"] == 1
-    status[feasible & ~np.isfinite(results["cost"])] = Status.OVERFLOW
     for name in Plan._fields[1:]:
         results[name][~feasible] = np.nan
     return results | {"used_milp": used_milp, "status": status}

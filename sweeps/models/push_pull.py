@@ -85,7 +85,9 @@ def _table_side(which: int, given: Given) -> int:
 def _steps(_: Given) -> list[Step]:
     outputs = ("cost_before_carriage", "error_bound", "shipment_frequency", *FLAGS, *shared.TABLES)
     return [
-        *map(Formula, _SETTINGS, (_limit_used, _trigger_used, _weight_used)),
+        Formula("shipment_limit_used", _limit_used),
+        Formula("production_trigger_used", _trigger_used),
+        Formula("backorder_weight_used", _weight_used),
         Solve(
             "chain",
             _solve,

@@ -46,6 +46,7 @@ def meanings(cube):
     return [names[code] for code in cube.status.values.ravel()]
 
 
+@pytest.mark.timeout(600)
 @pytest.mark.parametrize(
     ("table", "differing"), list(zip(TABLES, (0, 2, 9), strict=True)), ids=[table.name for table in TABLES]
 )
@@ -167,3 +168,9 @@ def test_demands_of_different_lengths_and_falling_holding_costs():
 def test_mistakes_name_the_fix(model, parameters, message):
     with pytest.raises(freightcube.StudyError, match=message):
         freightcube.solve(model, **parameters)
+
+
+def test_quantities_beyond_float64_get_a_status():
+    demands = [{"schedule": [size, size]} for size in (1e308, 1e-320, 1)]
+    cube = freightcube.solve("lot-sizing", **LOTS | {"demand": demands, "stage2_holding_cost": [0.5, 2]})
+    assert meanings(cube.transpose("demand", ...)) == ["overflow"] * 4 + ["solved"] * 2
