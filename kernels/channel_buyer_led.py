@@ -67,8 +67,10 @@ class Game(NamedTuple):
     def chord_and_tangent(self, quantity: Array, trucks: Array) -> tuple[Array, Array]:
         """V′ times two slopes of C against V: of the chord from k − 1 full trucks to q, and at q."""
         channel = self.channel
-        start = (trucks - 1) * channel.truck_capacity
-        extra = quantity - start
+        capacity = channel.truck_capacity
+        start = (trucks - 1) * capacity
+        # With millions of trucks, kP − (k − 1)P would lose digits.
+        extra = jnp.where(quantity >= trucks * capacity, capacity, jnp.minimum(quantity - start, capacity))
         more_orders = jnp.zeros_like(extra) if channel.single else self.orders(extra)
         rise = extra * self.orders(quantity) + start * more_orders
         cost = channel.unit_cost * rise + channel.truck_cost * (self.orders(quantity) + (trucks - 1) * more_orders)

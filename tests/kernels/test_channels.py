@@ -96,6 +96,14 @@ def test_tiny_trucks_are_a_unit_cost(curve, structure):
     assert tiny["channel_profit"] == pytest.approx(limit["channel_profit"], rel=1e-5)
 
 
+def test_a_billion_trucks_lose_no_digits_and_far_more_get_a_status():
+    smooth = Case(900, 6, 5, 2, 0, 1e300)
+    cases = [replace(smooth, unit_transport_cost=0, truck_cost=2 * size, truck_capacity=size) for size in (3e-7, 1e-10)]
+    limit, many, too_many = solve([smooth, *cases], "buyer-led")
+    assert many["buyer_profit"] == pytest.approx(limit["buyer_profit"], rel=1e-9)
+    assert too_many["status"] == Status.TOO_LARGE
+
+
 def test_errata_instances():
     (two_trucks,) = solve([Case(300, 6, 3, 2, 90, 70, 150, 1.4)])
     assert (two_trucks["trucks"], two_trucks["channel_profit"]) == pytest.approx((2, 2629.62), abs=0.005)
