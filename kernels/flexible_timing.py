@@ -87,18 +87,27 @@ def solve_timing(prices: Prices, capacity: Floats, interval: Floats, law: Ints, 
     return Solution(Marks(*marks), cost, error, status)
 
 
-def _running_min(values: Array, reach: Array | None = None) -> Array:
-    """The least over z − reach..z, by doubling; over all of 0..z without `reach`."""
-    covered, width = jnp.ones(len(values), jnp.int32), 1
-    while width < values.shape[-1]:
-        wider = jnp.minimum(
-            values, jnp.pad(values[..., :-width], [*[(0, 0)] * (values.ndim - 1), (width, 0)], constant_values=jnp.inf)
-        )
-        if reach is not None:
-            fits = 2 * width <= reach + 1
-            wider, covered = jnp.where(fits[:, None], wider, values), jnp.where(fits, 2 * width, covered)
-        values, width = wider, 2 * width
-    return values if reach is None else jnp.minimum(values, shifted(values, reach + 1 - covered, values[:, :1]))
+def _doubled_min(values: Array, doublings: Array | int, allowed: Array | None = None) -> Array:
+    """The least over the last 2^doublings values of z; `allowed` caps the doublings of each lane."""
+    size = values.shape[-1]
+
+    def double(step: Array, least: Array) -> Array:
+        extended = jnp.concatenate([jnp.full_like(least, jnp.inf), least], -1)
+        wider = jnp.minimum(least, jax.lax.dynamic_slice_in_dim(extended, size - (1 << step), size, -1))
+        return wider if allowed is None else jnp.where(step < allowed[:, None], wider, least)
+
+    return jax.lax.fori_loop(0, doublings, double, values)
+
+
+def _running_min(values: Array) -> Array:
+    return _doubled_min(values, (values.shape[-1] - 1).bit_length())
+
+
+def _sliding_min(values: Array, reach: Array) -> Array:
+    """The least over z − reach..z, as two overlapping stretches whose length is a power of two."""
+    doublings = 31 - jax.lax.clz(reach + 1)
+    least = _doubled_min(values, doublings.max(), doublings)
+    return jnp.minimum(least, shifted(least, reach + 1 - (1 << doublings), least[:, :1]))
 
 
 def _stage_costs(prices: Prices, law: WindowLaw, y: Array) -> Array:
@@ -124,7 +133,7 @@ def _strip(lanes: tuple[Any, ...], law: WindowLaw, size: int, phases: int) -> tu
         deep = later[..., -1:]
         raised = stage + prices.discount[:, None] * (deep + expect(later - deep))
         used, waiting = _running_min(raised)
-        calling = _running_min(used + ramp, capacity) - ramp
+        calling = _sliding_min(used + ramp, capacity) - ramp
         arguments = (raised, used, waiting, calling, top, capacity, saving, _TIE * prices.scale)
         marked = jax.lax.cond(marking, mark_policy, lambda *_: jnp.zeros_like(marks[0]), *arguments)
         now = jnp.stack([used, jnp.minimum(waiting, calling)])

@@ -36,7 +36,7 @@ class Horizon(NamedTuple):
 def solve_horizon(
     prices: Prices, horizon: Horizon, law: Ints, laws: Sequence[tuple[Sequence[Law], Law | None]]
 ) -> tuple[Floats, Floats, Any]:
-    """Cost, levels (cell, level, period, state) and status. Each of `laws` pairs the demands with the spare capacity."""
+    """Cost, levels (cell, level, period, state) and status. Each of `laws` is (demands, spare capacity)."""
     (count, periods), states = horizon.capacities.shape, prices.spot.shape[1]
     padded_periods, slots = int(size_class(periods, 16)), slopes.spare_slots([spare for _, spare in laws])
     rows_of_laws = padded_periods if any(len(demands) > 1 for demands, _ in laws) else 1

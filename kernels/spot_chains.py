@@ -1,4 +1,7 @@
-"""Small linear algebra on the spot rate's Markov chain, on the host. Shapes are (cell, state) and (cell, state, state)."""
+"""Linear algebra on the spot rate's small Markov chain, on the host.
+
+Shapes are (cell, state) and (cell, state, state).
+"""
 
 import numpy as np
 

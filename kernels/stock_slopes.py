@@ -120,7 +120,7 @@ def with_spot(slopes: Array, bars: Array) -> Array:
 
 
 def with_all_tiers(slopes: Array, bars: Array, units: tuple[Array, ...], spare: SpareLaw, offered: Array) -> Array:
-    """`units` holds the contract's and, if any lane has some, the flexible ones. Spare capacity counts where `offered`."""
+    """`units` holds the contract's, then any flexible ones. Spare capacity counts where it is `offered`."""
     size = slopes.shape[-1]
     for bar, count in zip(bars[1:], units, strict=False):
         slopes = jnp.minimum(shifted(slopes, count, slopes[..., :1]), jnp.maximum(bar[..., None], slopes))

@@ -16,7 +16,7 @@ from freightcube.kernels.expectation import shifted
 
 
 class Marks(NamedTuple):
-    """Stocks that describe one period's policy. Where there is no such stock, −inf for a highest and inf for a lowest."""
+    """Stocks that describe one period's policy. The highest of none is −inf, and the lowest is inf."""
 
     used_low: Any
     used_high: Any
@@ -34,7 +34,7 @@ class Marks(NamedTuple):
 def mark_policy(
     raised: Array, used: Array, waiting: Array, calling: Array, top: Array, capacity: Array, saving: Array, tie: Array
 ) -> Array:
-    """(mark, lane), from H (used and available), W_U, and the values of waiting and of calling. See `flexible_timing`."""
+    """(mark, lane), from H (used and available), W_U, and the values of waiting and of calling."""
     z = jnp.arange(used.shape[1])
     x, tie = (top[:, None] - z).astype(float), tie[:, None]
 

@@ -4,19 +4,25 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from freightcube.advice.advisor import advise
     from freightcube.analysis.summary import findings
     from freightcube.api import open, run, solve
     from freightcube.readers.orders import read_orders
+    from freightcube.readers.rates import read_rates
+    from freightcube.reporting.cube_page import report
     from freightcube.sweeps.mistakes import StudyError
 
-__all__ = ["StudyError", "findings", "open", "read_orders", "run", "solve"]
+__all__ = ["StudyError", "advise", "findings", "open", "read_orders", "read_rates", "report", "run", "solve"]
 
 # Imported on first use, so that `freightcube --help` does not wait for JAX.
 _HOMES = {
     "StudyError": "sweeps.mistakes",
+    "advise": "advice.advisor",
     "findings": "analysis.summary",
     "open": "api",
     "read_orders": "readers.orders",
+    "read_rates": "readers.rates",
+    "report": "reporting.cube_page",
     "run": "api",
     "solve": "api",
 }

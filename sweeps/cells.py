@@ -55,7 +55,11 @@ class Cells:
         return self.shared[name] if name in self.shared else self.columns[name]
 
     def __contains__(self, name: str) -> bool:
-        return name in self.shared or name in self.columns
+        return name in self.columns
+
+    def get(self, name: str, otherwise: Any) -> Any:
+        """For a kernel that serves solves with different inputs."""
+        return self[name] if name in self else otherwise
 
     def take(self, rows: NDArray[np.int64]) -> "Cells":
         return replace(self, size=len(rows), columns={name: column[rows] for name, column in self.columns.items()})

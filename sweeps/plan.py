@@ -144,7 +144,7 @@ def _whole_first(schema: Schema) -> list[str]:
     """What a `Best` reads together, then plain numbers; laws and words are cut first, so a block has few batches."""
     reduced = {dim for step in schema.producers.values() for dim in schema.reduced_dims(step)}
     compound = {dim for field in schema.study.fields.values() if field.table for dim in field.dims}
-    return sorted(list(schema.study.axes)[::-1], key=lambda dim: (dim not in reduced, dim in compound))
+    return sorted(schema.study.axes, key=lambda dim: (dim in reduced, dim not in compound))[::-1]
 
 
 def _sampled_seconds(schema: Schema, solve: Solve, sizes: dict[str, int], order: list[str]) -> float:

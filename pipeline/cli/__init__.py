@@ -2,7 +2,7 @@
 
 import typer
 
-from freightcube.cli import catalogue, inspection, reproduction, running
+from freightcube.cli import advising, answers, catalogue, inspection, reproduction, running
 from freightcube.cli.terminal import guarded
 
 app = typer.Typer(
@@ -14,7 +14,15 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 
-for command in (running.run, catalogue.models, catalogue.init, inspection.info, reproduction.reproduce):
+for command in (
+    running.run,
+    *advising.COMMANDS,
+    catalogue.models,
+    catalogue.init,
+    *answers.COMMANDS,
+    inspection.info,
+    reproduction.reproduce,
+):
     app.command()(guarded(command))
 
 

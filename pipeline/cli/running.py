@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from freightcube.cli.answers import present
 from freightcube.cli.terminal import on_interrupt, say, tell
 
 if TYPE_CHECKING:
@@ -53,14 +54,7 @@ def run(
             tally = sweep_to_cube(schema, location, options)
     resumed = f", {tally.resumed:,} were already done" if tally.resumed else ""
     tell(f"{location}: {tally.computed:,} blocks computed in {time.perf_counter() - started:.1f} s{resumed}.")
-    _present(location, no_report)
-
-
-def _present(location: "Location", no_report: bool) -> None:
-    """Print the findings, and write the report beside the cube."""
-    from freightcube.sweeps.reading import open_cube
-
-    say(open_cube(location))
+    present(location, write_report=not no_report)
 
 
 def _describe_plan(schema: "Schema", location: "Location", device: str, workers: int | None) -> None:

@@ -51,6 +51,8 @@ def guarded(command: Callable[..., None]) -> Callable[..., None]:
         try:
             with warnings.catch_warnings():
                 warnings.showwarning = lambda message, *_, **__: tell(f"warning: {message}")
+                # A kill can leave half an entry in the compile cache, which only costs a compile.
+                warnings.filterwarnings("ignore", "Error (reading|writing) persistent compilation cache")
                 command(*arguments, **options)
             sys.stdout.flush()
         except BaseException as error:

@@ -135,9 +135,9 @@ def prices_of(cells: Cells) -> Prices:
         spot, transition, start = (rate.map(attrgetter(key)) for key in ("levels", "transition", "start"))
     else:
         spot, transition, start = rate[:, None], np.ones((cells.size, 1, 1)), np.zeros(cells.size, np.int64)
-    contract = cells["exercise_price"] if "exercise_price" in cells else spot.max(1)
-    flexible = contract + cells["flex_premium"] if "flex_premium" in cells else contract
-    spare = cells["spare_price"] if "spare_price" in cells else contract
+    contract = cells.get("exercise_price", spot.max(1))
+    flexible = contract + cells.get("flex_premium", 0)
+    spare = cells.get("spare_price", contract)
     costs = (cells[name] for name in ("production_cost", "holding_cost", "backorder_cost", "discount_factor"))
     return Prices._make([*costs, spot, transition, start, np.stack([contract, flexible, spare], 1)])
 
@@ -145,7 +145,7 @@ def prices_of(cells: Cells) -> Prices:
 def laws_of(cells: Cells) -> tuple[Ints, list[tuple[Any, Any]]]:
     """Each cell's position in a table of (demand, spare capacity) pairs."""
     demand = cells["demand"].compact()
-    spare = cells["spare_capacity"].compact() if "spare_capacity" in cells else Coded([None], np.zeros(1, np.int64))
+    spare = cells.get("spare_capacity", Coded([None], np.zeros(1, np.int64))).compact()
     if len(spare.table) == 1:
         return demand.codes, [(law, spare.table[0]) for law in demand.table]
     pairs, codes = np.unique(demand.codes * len(spare.table) + spare.codes, return_inverse=True)
@@ -155,8 +155,8 @@ def laws_of(cells: Cells) -> tuple[Ints, list[tuple[Any, Any]]]:
 def periodic_arguments(cells: Cells) -> tuple[Any, ...]:
     """For `solve_stock`. What the solve does not read is as under spot only."""
     none = np.zeros(cells.size)
-    capacity, fraction = (cells[name] if name in cells else none for name in ("capacity", "flex_fraction"))
-    terms = Terms(capacity, flexible_units(fraction, capacity), cells["interval"] if "interval" in cells else none + 1)
+    capacity, fraction = (cells.get(name, none) for name in ("capacity", "flex_fraction"))
+    terms = Terms(capacity, flexible_units(fraction, capacity), cells.get("interval", none + 1))
     return prices_of(cells), terms, *laws_of(cells)
 
 

@@ -54,7 +54,7 @@ def _steps(given: Given) -> list[Step]:
 
 MODEL = Model(
     name="flexible-timing",
-    question="If I may call each reserved shipment in any period of its window, when do I call, and what is that worth?",
+    question="If I may call each reserved shipment in any period of its window, when do I, and what is that worth?",
     source=f"{contracts.ALPER}, section 4.5",
     revision=1,
     parameters=(

@@ -78,7 +78,7 @@ MODEL = Model(
         Rule(
             "salvage_too_high",
             "salvage_value",
-            "salvage_value is above production_cost + the lowest spot_rate, so making stock only to sell it off would pay; lower it",
+            "salvage_value is above production_cost + the lowest spot_rate, so salvage itself would pay; lower it",
             _salvage_pays,
         ),
     ),

@@ -1,0 +1,1 @@
+"""From an order history to a contract for each lane, with a backtest."""

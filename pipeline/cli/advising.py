@@ -1,0 +1,5 @@
+"""`freightcube advise`."""
+
+from collections.abc import Callable
+
+COMMANDS: tuple[Callable[..., None], ...] = ()

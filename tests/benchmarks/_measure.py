@@ -1,0 +1,87 @@
+"""One race in this process: `python -m tests.benchmarks._measure MODULE RACE DEVICE CORES`. Prints JSON."""
+
+import os
+import sys
+
+if __name__ == "__main__" and hasattr(os, "sched_setaffinity"):
+    # Before JAX is imported: it and Dask size their pools by the affinity.
+    os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[: int(sys.argv[4])])
+
+import json
+import statistics
+import tempfile
+import time
+from importlib import import_module
+
+import numpy as np
+import zarr
+
+import freightcube
+from freightcube.study_files import load_study
+from freightcube.sweeps.arrays import codecs
+
+MOST_REPEATS, ENOUGH_SECONDS = 3, 5.0
+
+
+def median_seconds(timed):
+    times = [timed()]
+    while len(times) < MOST_REPEATS and sum(times) < ENOUGH_SECONDS:
+        times.append(timed())
+    return statistics.median(times)
+
+
+def our_seconds(race, folder, **options):
+    start = time.perf_counter()
+    freightcube.run(race.study, folder, progress=False, **options)
+    return time.perf_counter() - start
+
+
+def peer_seconds(peer, cells):
+    with tempfile.TemporaryDirectory() as folder:
+        start = time.perf_counter()
+        results = peer.solve(cells)
+        solved = time.perf_counter()
+        seconds = results.pop("seconds", solved - start)
+        for name, values in results.items() if peer.stores else ():
+            chunks = (min(len(values), 2**19), *values.shape[1:])
+            zarr.create_array(folder, name=name, data=values, chunks=chunks, compressors=codecs(values.itemsize))
+        return seconds + time.perf_counter() - solved
+
+
+def race_peer(race, peer, cube):
+    ours = cube[race.output]
+    candidates = np.arange(ours.size)
+    if peer.eligible:
+        candidates = np.flatnonzero(peer.eligible(cube).broadcast_like(ours).transpose(*ours.dims).values)
+    if peer.sample is not None and peer.sample < len(candidates):
+        candidates = np.sort(np.random.default_rng(0).choice(candidates, peer.sample, replace=False))
+    positions = np.unravel_index(candidates, ours.shape)
+    cells = {dim: cube[dim].values[at] for dim, at in zip(ours.dims, positions, strict=True)}
+    theirs = peer.solve(cells)[race.output]
+    np.testing.assert_allclose(
+        ours.values[positions], theirs, race.rtol, race.atol, err_msg=f"{race.name}: {peer.name}"
+    )
+    rate = len(candidates) / median_seconds(lambda: peer_seconds(peer, cells))
+    return {"name": peer.name, "rate": rate, "target": peer.target}
+
+
+def main(module, name, device, cores):
+    race = next(race for race in import_module(f"{__package__}.{module}").races() if race.name == name)
+    options = {"device": device, "workers": int(cores) if device == "cpu" else None}
+    study = load_study(race.study)
+
+    def warm():
+        with tempfile.TemporaryDirectory() as folder:
+            return our_seconds(race, folder, **options)
+
+    with tempfile.TemporaryDirectory() as folder:
+        cold, seconds = our_seconds(race, folder, **options), median_seconds(warm)
+        cube = freightcube.open(folder)
+        assert (cube.status == 0).all(), f"{name}: an unsolved cell must not count as a solve"
+        peers = [race_peer(race, peer, cube) for peer in race.peers if cores == "1"]
+    ours = {"solves": cube.status.size, "cells": study.cells, "seconds": seconds, "compile": max(0, cold - seconds)}
+    print(json.dumps(ours | {"peers": peers}))
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])

@@ -1,0 +1,101 @@
+"""What can be shown about GPUs without one."""
+
+import os
+import subprocess
+import sys
+from pathlib import Path
+from types import SimpleNamespace
+
+import jax
+import pytest
+
+import freightcube
+from freightcube.kernels import batching
+from freightcube.reference_text import starter_study
+from freightcube.sweeps import devices
+from freightcube.sweeps.kinds import Choice
+from freightcube.sweeps.registry import find_model, model_names
+from freightcube.sweeps.study_text import parse_yaml
+from tests.sweeps.studies import study
+
+# What the starter studies lack to reach every kernel.
+FURTHER = {
+    "make-to-order": {"waiting_cost_ratio": [0.005, 0.1], "capacity": [4, 900], "demand": {"mean": [8, 500], "sd": 4}},
+    "make-to-stock": {
+        "spare_capacity": {"pmf": [0.5, 0.5]},
+        "flex_fraction": 0.5,
+        "spot_rate": {"levels": [8, 9], "transition": [[0, 1], [1, 0]]},
+    },
+}
+
+
+def every_kernel_study(name):
+    """The starter study, with each word of each choice."""
+    model = find_model(name)
+    parameters = parse_yaml(starter_study(model), name)[0]["parameters"] | FURTHER.get(name, {})
+    choices = {p.name: list(p.kind.words) for p in model.parameters if isinstance(p.kind, Choice)}
+    return parameters | choices
+
+
+@pytest.mark.parametrize("name", model_names())
+def test_every_kernel_lowers_for_cuda_with_no_host_callback(name, monkeypatch):
+    launch, lowered = batching.launch, {}
+
+    def lower_then_launch(kernel, /, *arrays, **static):
+        key = (kernel, repr(static))
+        if key not in lowered:
+            lowered[key] = jax.export.export(kernel, platforms=["cuda"])(*arrays, **static).mlir_module()
+        return launch(kernel, *arrays, **static)
+
+    parameters = every_kernel_study(name)
+    for module in list(sys.modules.values()):
+        if getattr(module, "__name__", "").startswith("freightcube.") and vars(module).get("launch") is launch:
+            monkeypatch.setattr(module, "launch", lower_then_launch)
+    freightcube.solve(name, **parameters)
+    assert lowered
+    assert all("f64" in text and "callback" not in text for text in lowered.values())
+
+
+PLACEMENT = """
+import jax
+from freightcube.kernels import strips
+from freightcube.sweeps import jobs
+from tests.sweeps.studies import study, sweep
+launch, run, landed = strips.launch, jobs.Job.run, []
+def watched_run(job, block):
+    landed.append([block[1]])
+    run(job, block)
+def watched_launch(*arguments, **static):
+    result = launch(*arguments, **static)
+    landed[-1] += [device.id for device in jax.tree.leaves(result)[0].devices()]
+    return result
+strips.launch, jobs.Job.run = watched_launch, watched_run
+sweep(study(), {out!r}, workers=1)
+assert {{(block % 3, device) for block, *used in landed for device in used}} == {{(0, 0), (1, 1), (2, 2)}}, landed
+"""
+
+
+def test_blocks_take_virtual_devices_in_turn(tmp_path):
+    environment = os.environ | {"JAX_NUM_CPU_DEVICES": "3", "JAX_PLATFORMS": "cpu"}
+    script = PLACEMENT.format(out=str(tmp_path))
+    subprocess.run([sys.executable, "-c", script], cwd=Path(__file__).parents[2], env=environment, check=True)
+
+
+def test_asking_for_a_missing_gpu_never_falls_back(tmp_path):
+    if devices.find_devices("auto")[0].platform == "gpu":
+        pytest.skip("there is a GPU")
+    with pytest.raises(freightcube.StudyError, match=r"no GPU.*cuda"):
+        freightcube.run(study(), tmp_path / "cube", device="gpu")
+    assert not (tmp_path / "cube").exists()
+
+
+def test_tiles_and_blocks_follow_the_devices_memory():
+    def gpu(gigabytes):
+        return SimpleNamespace(platform="gpu", memory_stats=lambda: {"bytes_limit": gigabytes * 2**30})
+
+    small, large = devices.widening(gpu(0.25)), devices.widening(gpu(8))
+    assert 1 < small < large
+    assert devices.block_size_for(1).bytes < devices.block_size_for(small).bytes < devices.block_size_for(large).bytes
+    with batching.tiles_scaled(large):
+        wide = batching.lanes_for(64)
+    assert wide == large * batching.lanes_for(64)
