@@ -59,7 +59,7 @@ class Cells:
 
     def get(self, name: str, otherwise: Any) -> Any:
         """For a kernel that serves solves with different inputs."""
-        return self[name] if name in self else otherwise
+        return {**self.columns, **self.shared}.get(name, otherwise)
 
     def take(self, rows: NDArray[np.int64]) -> "Cells":
         return replace(self, size=len(rows), columns={name: column[rows] for name, column in self.columns.items()})

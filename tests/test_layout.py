@@ -1,4 +1,4 @@
-"""Imports go one way: pipeline -> sweeps -> kernels. It needs only the standard library, so it also runs as a script."""
+"""Imports go one way: pipeline -> sweeps -> kernels. This file also runs as a script, with nothing installed."""
 
 import ast
 from pathlib import Path

@@ -20,7 +20,7 @@ PARAMETERS = {
     "interval": [1, 2, 3],
     "unit_discount": [0.7, 0.9],
 }
-SMALL_BLOCKS = BlockSize(cells=20)
+SMALL_BLOCKS = BlockSize(cells=14)  # ten capacities in fours, so some chunks are partial
 
 
 def study(**changes):

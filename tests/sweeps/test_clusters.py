@@ -109,14 +109,14 @@ def test_the_slurm_script_and_real_jobs_through_the_same_path(tmp_path):
     from dask_jobqueue.local import LocalCluster
 
     class NeverSubmits(SLURMCluster):
-        def scale(self, jobs):
+        def scale(self, n=None, jobs=0):
             self.asked = jobs
 
     (tmp_path / "dask.yaml").write_text(SLURM)
     with applied_settings(tmp_path / "dask.yaml", distributed=True):
         with clusters.jobqueue_cluster(NeverSubmits, 3) as cluster:
             script = cluster.job_script()
-        assert cluster.asked == 3
+            assert cluster.asked == 3
         assert all(
             part in script
             for part in (

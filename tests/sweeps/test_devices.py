@@ -1,6 +1,7 @@
 """What can be shown about GPUs without one."""
 
 import os
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -13,6 +14,7 @@ import freightcube
 from freightcube.kernels import batching
 from freightcube.reference_text import starter_study
 from freightcube.sweeps import devices
+from freightcube.sweeps.fields import VALUE_KEYS
 from freightcube.sweeps.kinds import Choice
 from freightcube.sweeps.registry import find_model, model_names
 from freightcube.sweeps.study_text import parse_yaml
@@ -27,14 +29,29 @@ FURTHER = {
         "spot_rate": {"levels": [8, 9], "transition": [[0, 1], [1, 0]]},
     },
 }
+NEEDS = {
+    "hybrid": {"max_wait": 2},
+    "capped-shipment": {"shipment_limit": 4},
+    "fixed-shipment": {"shipment_limit": 4},
+    "ss-production": {"reorder_point": 2, "order_up_to": 6},
+    "ss-shipment": {"reorder_point": 2, "order_up_to": 6},
+}
 
 
 def every_kernel_study(name):
-    """The starter study, with each word of each choice."""
+    """One cell of the starter study, with each word of each choice."""
     model = find_model(name)
-    parameters = parse_yaml(starter_study(model), name)[0]["parameters"] | FURTHER.get(name, {})
+    starter = parse_yaml(starter_study(model), name)[0]["parameters"]
+    parameters = {key: last_of(value) for key, value in starter.items()} | FURTHER.get(name, {})
     choices = {p.name: list(p.kind.words) for p in model.parameters if isinstance(p.kind, Choice)}
-    return parameters | choices
+    policies = [{"policy": word, **NEEDS.get(word, {})} for word in choices.pop("policy", [])]
+    return parameters | choices | {"cases": {"rule": policies} if policies else None}
+
+
+def last_of(value):
+    if isinstance(value, dict):
+        return value.get("to") or {key: item if key in VALUE_KEYS else last_of(item) for key, item in value.items()}
+    return value[-1] if isinstance(value, list) else value
 
 
 @pytest.mark.parametrize("name", model_names())
@@ -53,7 +70,7 @@ def test_every_kernel_lowers_for_cuda_with_no_host_callback(name, monkeypatch):
             monkeypatch.setattr(module, "launch", lower_then_launch)
     freightcube.solve(name, **parameters)
     assert lowered
-    assert all("f64" in text and "callback" not in text for text in lowered.values())
+    assert all("f64" in text and not re.search(r"custom_call @\w*callback", text) for text in lowered.values())
 
 
 PLACEMENT = """

@@ -62,7 +62,7 @@ def test_a_block_that_keeps_failing_is_reported_while_the_rest_finishes(tmp_path
             sweep(study(), tmp_path)
     with pytest.warns(UserWarning, match="unfinished"):
         partial = freightcube.open(tmp_path)
-    assert 0 < (partial.status == -1).sum() <= 20 and partial.best_cost.sel(demand_sd=3).notnull().all()
+    assert 0 < (partial.status == -1).sum() <= 14 and partial.total_cost.sel(demand_sd=3).notnull().all()
     tally = sweep(study(), tmp_path, block_size=None)
     assert tally.resumed > tally.computed > 0
     assert_same_cube(tmp_path, undisturbed)
