@@ -32,7 +32,6 @@ class Solution(NamedTuple):
     cost: Any
     iteration_error: Any
     settled: Any
-    sweeps: Any
     frequency: Any
     edge_rates: Any  # [3]: how often n1, the lot and n3 are stopped by the box
     least_lot: Any  # [t, n1]: the smallest and the largest shipment that tie for best
@@ -70,9 +69,7 @@ def _solve(box: Box, by_rule: bool, chain: Chain, guess: Array, most_sweeps: Arr
     refused = jnp.where(states.arrive > 0, 0.0, time).sum()
     edges = jnp.abs(jnp.stack([filling, largest, refused])) / time.sum()
     settled = (found.trial.error <= 1) & (flows.trial.error <= 1)
-    return Solution(
-        g, 2 * _tolerance(found.point), settled, found.steps, 1 / time.sum(), edges, least, most, production
-    )
+    return Solution(g, 2 * _tolerance(found.point), settled, 1 / time.sum(), edges, least, most, production)
 
 
 def _tolerance(point: Array) -> Array:
