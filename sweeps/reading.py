@@ -1,8 +1,11 @@
 """A stored cube as a lazy Dataset, with the arithmetic outputs that were too large to store derived on demand."""
 
 import warnings
+from collections.abc import Iterable
+from dataclasses import replace
 from functools import cached_property
-from typing import Any
+from types import SimpleNamespace
+from typing import Any, cast
 
 import dask.array
 import numpy as np
@@ -11,12 +14,13 @@ from numpy.typing import NDArray
 from zarr.abc.store import Store
 
 from freightcube.sweeps.arrays import EveryChunkStore, arrays_exist, open_array
+from freightcube.sweeps.declaration import Solve
 from freightcube.sweeps.location import Location
 from freightcube.sweeps.manifest import count_blocks, read_manifest
 from freightcube.sweeps.mistakes import StudyError
 from freightcube.sweeps.plan import derived_grid
 from freightcube.sweeps.schema import Schema
-from freightcube.sweeps.study import resolve_study
+from freightcube.sweeps.study import Study, resolve_study
 from freightcube.sweeps.window import Window
 
 
@@ -48,6 +52,22 @@ def open_cube(location: Location) -> xr.Dataset:
     text = {name: labels.astype(object) for name, labels in cube.coords.items() if labels.dtype.kind == "T"}
     ordered = [*manifest["variables"], *(name for name in cube.data_vars if name not in manifest["variables"])]
     return cube.assign_coords(text)[[*ordered, *cube.coords]]
+
+
+def with_derived(cube: xr.Dataset, study: Study, names: Iterable[str]) -> xr.Dataset:
+    """Adds, lazily, those of the arithmetic outputs `names` that a whole cube lacks and its solved values can give."""
+    missing = [name for name in names if name not in cube and name in (output.name for output in study.model.outputs)]
+    if not missing or not all(
+        np.array_equal(cube.coords.get(dim, ()), axis.labels) for dim, axis in study.axes.items()
+    ):
+        return cube
+    schema = Schema(replace(study, outputs=None))
+    for name in missing:
+        solved = [source for source in schema.ancestors([name]) if isinstance(schema.producers.get(source), Solve)]
+        if all(source in cube and cube[source].dims == schema.variables[source].dims for source in solved):
+            source = SimpleNamespace(schema=schema, solved={source: cube.variables[source] for source in solved})
+            cube = cube.assign({name: _derived(cast(_Source, source), name)})
+    return cube
 
 
 class _Source:
