@@ -11,7 +11,18 @@ from freightcube.sweeps.mistakes import StudyError
 
 
 def read_orders(
-    path: str | os.PathLike[str], *, date: Any = None, quantity: Any = None, lane: Any = None, period: str = "week"
+    path: str | os.PathLike[str],
+    *,
+    date: Any = None,
+    quantity: Any = None,
+    lane: Any = None,
+    period: str = "week",
+    sheet: str | int | None = None,
+    header_row: int | str | None = None,
+    encoding: str | None = None,
+    separator: str | None = None,
+    decimal: str | None = None,
+    date_format: str | None = None,
 ) -> xr.DataArray:
     """Totals over (lane, period) for every calendar period from the file's first date to its last."""
     table = _read(path, date, quantity, lane)
@@ -21,7 +32,9 @@ def read_orders(
     totals = table["value"].clip(lower=0).groupby([periods, table["lane"]]).sum().unstack(fill_value=0)
     totals = totals.reindex(pd.period_range(periods.min(), periods.max()), fill_value=0)
     coords = {"lane": totals.columns.to_numpy(object), "period": totals.index.start_time}  # type: ignore[attr-defined]
-    return xr.DataArray(totals.to_numpy(float).T, coords, ("lane", "period"))
+    return xr.DataArray(
+        totals.to_numpy(float).T, coords, ("lane", "period"), attrs={"period": period, "read_as": str(path)}
+    )
 
 
 def _read(path: str | os.PathLike[str], date: Any, value: Any, lane: Any) -> pd.DataFrame:
