@@ -69,13 +69,13 @@ def _fit(options: Any, place: Place, source: str, folder: Path) -> dict[str, Any
         table = reader(path, **{key: options[key] for key in reader_options if options.get(key) is not None})
     except StudyError as error:
         raise place.mistake(str(error)) from None
-    fitted = fit(_picked(table, options.get("lanes"), place / "lanes"), options, place)
+    fitted = fit(picked_lanes(table, options.get("lanes"), place / "lanes"), options, place)
     with path.open("rb") as file:
         digest = hashlib.file_digest(file, "sha256").hexdigest()
     return options | {"file": path.name, "digest": f"sha256:{digest}", "fitted": fitted}
 
 
-def _picked(table: xr.DataArray, lanes: Any, place: Place) -> xr.DataArray:
+def picked_lanes(table: xr.DataArray, lanes: Any, place: Place) -> xr.DataArray:
     if lanes is None:
         return table
     known = [str(lane) for lane in table["lane"].values]
@@ -84,7 +84,7 @@ def _picked(table: xr.DataArray, lanes: Any, place: Place) -> xr.DataArray:
         raise place.mistake("the list is empty. Name a lane, or leave `lanes` out to take them all.")
     for lane in wanted:
         if lane not in known:
-            raise place.mistake(f"the file has no lane {shown(lane)}. {suggestion(lane, known)}")
+            raise place.mistake(f"there is no lane {shown(lane)}. {suggestion(lane, known)}")
     return table.isel(lane=[known.index(lane) for lane in dict.fromkeys(wanted)])
 
 
