@@ -1,19 +1,73 @@
-"""`freightcube query`, `findings` and `report`."""
+"""`freightcube findings` and `report`, and how `run` ends."""
 
+import os
 from collections.abc import Callable
-from typing import TYPE_CHECKING
+from pathlib import PurePath
+from typing import TYPE_CHECKING, Annotated
 
-from freightcube.cli.terminal import say
+import typer
+
+from freightcube.cli.querying import query
+from freightcube.cli.terminal import say, tell
+from freightcube.sweeps.mistakes import StudyError
 
 if TYPE_CHECKING:
     from freightcube.sweeps.location import Location
 
+CubeArgument = Annotated[str, typer.Argument(help="A cube's folder or URL.")]
+
+
+def findings(
+    cube: CubeArgument,
+    as_json: Annotated[bool, typer.Option("--json", help="Print every figure as strict JSON.")] = False,
+) -> None:
+    """Say what to choose, and what varies with what."""
+    from freightcube.analysis import summary
+
+    found = summary.findings(cube)
+    say(found.to_json() if as_json else found)
+
+
+def report(
+    cube: CubeArgument,
+    out: Annotated[str | None, typer.Option(help="A file or URL. By default <stem>.html, beside the cube.")] = None,
+) -> None:
+    """Write the findings and their charts as one HTML file that works offline."""
+    from freightcube.reporting import cube_page
+    from freightcube.sweeps.location import Location
+
+    out = _beside(Location.of(cube)) if out is None else out
+    cube_page.report(cube, out)
+    tell(f"The report is {out}")
+
 
 def present(location: "Location", write_report: bool) -> None:
     """What `run` does with a finished cube."""
-    from freightcube.sweeps.reading import open_cube
+    from freightcube.analysis.results import Results
+    from freightcube.analysis.summary import Findings
+    from freightcube.reporting.cube_page import write_cube_page
 
-    say(open_cube(location))
+    results = Results(location.url)
+    say(Findings(results))
+    if not write_report:
+        return
+    try:
+        write_cube_page(results, _beside(location))
+    except StudyError as error:
+        tell(f"warning: no report was written. {error} Use `freightcube report {location} --out FILE`.")
+    else:
+        tell(f"\nThe report is {_beside(location)}")
 
 
-COMMANDS: tuple[Callable[..., None], ...] = ()
+def _beside(location: "Location") -> str:
+    if not location.is_local:
+        folder, _, name = location.url.rpartition("/")
+        at_root = folder.endswith(":/")  # a bucket has nothing beside it
+        return f"{location.url}/{name}.html" if at_root else f"{folder}/{PurePath(name).stem}.html"
+    path = PurePath(location.given.removeprefix("file://"))
+    if path.name in ("", ".."):
+        path = PurePath(os.path.normpath(location.url))
+    return str(path.parent / f"{path.stem}.html")
+
+
+COMMANDS: tuple[Callable[..., None], ...] = (query, findings, report)

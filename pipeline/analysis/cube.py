@@ -1,0 +1,185 @@
+"""A Dataset with what its declaration says about it. A slice or a hand-made Dataset simply knows less."""
+
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from freightcube.analysis.blocks import dims_of, read, sizes_of
+from freightcube.kernels.status import Status
+from freightcube.sweeps.declaration import Model
+from freightcube.sweeps.grid import Region
+from freightcube.sweeps.location import Location
+from freightcube.sweeps.mistakes import StudyError
+from freightcube.sweeps.reading import open_cube, with_derived
+from freightcube.sweeps.schema import FIRST_RULE_STATUS
+from freightcube.sweeps.study import Study, histories, resolve_study
+
+_ROUNDING = 1e-12  # the relative accuracy of a variable that states none
+# Rows of a linked axis that set only these are rival offers, so the user chooses among them.
+_OFFER_TERMS = {"reservation_price", "exercise_price", "flex_fraction", "flex_premium"}
+_OFFER_TERMS |= {"unit_discount", "volume_exponent"}
+
+
+@dataclass(frozen=True, eq=False)
+class Cube:
+    data: xr.Dataset
+    study: Study | None
+    outputs: tuple[str, ...]  # what the findings are about; `data` may hold more
+
+    @classmethod
+    def of(cls, source: Any) -> "Cube":
+        """From a path, a URL, a Dataset or a DataArray. Axes keep their order."""
+        if isinstance(source, xr.DataArray):
+            source = source.to_dataset(name=source.name or "value")
+        data = source if isinstance(source, xr.Dataset) else open_cube(Location.of(source))
+        if empty := [dim for dim, size in data.sizes.items() if not size]:
+            raise StudyError(f"the cube has no cells: its axis '{empty[0]}' is empty. Select at least one value.")
+        numbers = [str(name) for name, array in data.items() if array.dtype.kind in "biuf"]
+        outputs = tuple(name for name in numbers if _role(data[name]) not in ("working", "bound", "status"))
+        if not numbers:
+            raise StudyError("the cube has no numeric variable. Give a cube from `run`, `open` or `solve`.")
+        study = None
+        with suppress(StudyError):
+            study = resolve_study(data.attrs.get("study"))
+        return cls(_labelled(data), study, outputs or tuple(numbers))
+
+    def for_findings(self) -> "Cube":
+        """With rising axes, and with what the best choice is judged by, even if the study did not ask for that."""
+        data = self.data
+        if self.study and not self.asks_only_conditions:
+            data = with_derived(data, self.study, (self.study.model.objective, "savings"))
+        return replace(self, data=data).sorted(list(self.sizes))
+
+    def sorted(self, dims: Sequence[str]) -> "Cube":
+        unsorted = [dim for dim in dims if self.numeric(dim) and (self.labels(dim)[1:] < self.labels(dim)[:-1]).any()]
+        return self.at({dim: np.argsort(self.labels(dim), kind="stable") for dim in unsorted})
+
+    def at(self, positions: Mapping[str, Any]) -> "Cube":
+        return replace(self, data=self.data.isel(positions)) if positions else self
+
+    @property
+    def model(self) -> Model | None:
+        return self.study.model if self.study else None
+
+    @property
+    def sizes(self) -> dict[str, int]:
+        return sizes_of(self.data)
+
+    @cached_property
+    def own_dims(self) -> set[str]:
+        return {dim.name for output in self.model.outputs for dim in output.own} if self.model else set()
+
+    @cached_property
+    def axes(self) -> list[str]:
+        """In the study's order."""
+        known = [*(self.study.axes if self.study else ()), *self.sizes]
+        return [dim for dim in dict.fromkeys(known) if dim in self.sizes and dim not in self.own_dims]
+
+    @property
+    def statuses(self) -> list[str]:
+        return [str(name) for name, array in self.data.items() if _role(array) == "status"]
+
+    @property
+    def conditions(self) -> list[str]:
+        return [name for name in self.outputs if self.role(name) == "flag" and name != "best_on_edge"]
+
+    @property
+    def asks_only_conditions(self) -> bool:
+        """Whether the study asked for flags, and neither for the objective nor for the best choice."""
+        decides = any(
+            name.startswith("best_") or (self.model and name == self.model.objective) for name in self.outputs
+        )
+        return bool(self.conditions) and not decides
+
+    @property
+    def finished(self) -> bool:
+        return bool(self.data.attrs.get("complete", True))
+
+    @property
+    def sells_contracts(self) -> bool:
+        return self.model is not None and self.model.choices == ("capacity", "interval")
+
+    @cached_property
+    def histories(self) -> list[dict[str, Any]]:
+        return histories(self.study.resolved) if self.study else []
+
+    def labels(self, dim: str) -> NDArray[Any]:
+        return self.data.variables[dim].values
+
+    def numeric(self, dim: str) -> bool:
+        return self.data.variables[dim].dtype.kind in "iuf"
+
+    def role(self, name: str) -> str:
+        return _role(self.data[name])
+
+    def is_choice(self, dim: str) -> bool:
+        if not self.study or dim not in self.study.axes:
+            return False
+        sets, decided = self.study.axes[dim].sets, set(self.study.model.choices)
+        if self.sells_contracts and dim in self.study.resolved.get("cases", {}):
+            decided |= _OFFER_TERMS
+        return bool(sets) and sets <= decided
+
+    def is_lane(self, dim: str) -> bool:
+        """Each lane gets a contract of its own. Named laws of demand count as lanes."""
+        named_laws = self.sells_contracts and dim == "demand"
+        return named_laws or any(history.get("axis") == dim for history in self.histories)
+
+    def parameter(self, name: str) -> xr.DataArray | None:
+        """Over this cube's cells: numbers, or positions in the field's table. None if a slice has lost track of it."""
+        if not self.study or name not in self.study.fields:
+            return None
+        field = self.study.fields[name]
+        values = xr.DataArray(field.values, {axis.name: axis.labels for axis in field.axes}, field.dims)
+        try:
+            return values.sel({dim: self.data.variables[dim].values for dim in field.dims}, drop=True)
+        except KeyError:
+            return None
+
+    def tolerance(self, array: xr.DataArray, region: Region, values: NDArray[Any]) -> NDArray[np.float64]:
+        """How far each of a block's `values` may be from the truth."""
+        accuracy, units = array.attrs.get("accuracy", _ROUNDING), array.attrs.get("units")
+        tolerance = accuracy * (np.maximum(np.abs(values), 1) if units == "share" else np.abs(values))
+        bound = self.data.get("error_bound")
+        # A bound on discounted totals would be far too wide for a cost per period.
+        applies = bound is not None and array.attrs.get("role", "cost") == "cost" and bound.attrs.get("units") == units
+        if bound is not None and applies and set(bound.dims) <= set(array.dims):
+            return np.fmax(tolerance, read(bound, region, dims_of(array)))
+        return tolerance
+
+    def unknown(self, name: str, region: Region, dims: Sequence[str], values: NDArray[Any]) -> NDArray[np.bool_]:
+        """The NaNs among `values` that hide a number. The others are impossible or do not apply, so cannot be best."""
+        missing, own = np.isnan(values), set(self.data[name].dims)
+        statuses = [self.data[status] for status in self.statuses if set(self.data[status].dims) <= own]
+        if not missing.any() or not self.finished or "status" not in [status.name for status in statuses]:
+            return missing
+        unsolved = np.zeros_like(missing)
+        for status in statuses:
+            codes = read(status, region, dims)
+            unsolved |= (codes != Status.SOLVED) & (codes != Status.UNSTABLE) & (codes < FIRST_RULE_STATUS)
+        return missing & unsolved
+
+
+def _role(array: xr.DataArray) -> str:
+    if "flag_meanings" in array.attrs or array.name == "status":
+        return "status"
+    return str(array.attrs.get("role", "bound" if array.name == "error_bound" else "measure"))
+
+
+def _labelled(data: xr.Dataset) -> xr.Dataset:
+    """Every dimension gets labels, which are numbers or text."""
+    labels = {}
+    for dim in data.sizes:
+        if dim not in data.coords:
+            labels[dim] = xr.Variable(dim, np.arange(data.sizes[dim]))
+        elif data[dim].dtype.kind not in "iuf":
+            labels[dim] = xr.Variable(
+                dim, np.array([str(label) for label in data[dim].values], object), data[dim].attrs
+            )
+    return data.assign_coords(labels)

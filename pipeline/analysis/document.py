@@ -1,0 +1,115 @@
+"""Findings as sections of sentences and tables, and those as plain text or HTML."""
+
+import re
+import textwrap
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import jinja2
+from markupsafe import Markup
+from rich.cells import cell_len
+
+from freightcube.analysis.wording import printable
+
+_LINE = 100
+_NARROWEST_WRAPPED = 36
+_NUMBER = re.compile(r"[-+<>]?[\d.,]+(e[-+]\d+)?%?|–|-?inf|")
+
+
+@dataclass(frozen=True)
+class Text:
+    text: str
+    style: Literal["plain", "lead", "note", "warning"] = "plain"
+
+
+@dataclass(frozen=True)
+class Table:
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
+
+    @property
+    def numeric(self) -> list[bool]:
+        return [all(_NUMBER.fullmatch(row[at]) for row in self.rows) for at in range(len(self.header))]
+
+
+Block = Text | Table
+
+
+@dataclass(frozen=True)
+class Section:
+    title: str
+    blocks: Sequence[Block]
+
+
+def as_text(sections: Sequence[Section]) -> str:
+    parts = []
+    for section in sections:
+        parts.append(f"{section.title}\n{'-' * len(section.title)}")
+        for position, block in enumerate(section.blocks):
+            text = _table_text(block) if isinstance(block, Table) else _paragraph(block)
+            parts.append(f"{parts.pop()}\n{text}" if position == 0 else text)
+    return "\n\n".join(parts)
+
+
+def _paragraph(block: Text) -> str:
+    text = printable(f"Warning: {block.text}" if block.style == "warning" else block.text)
+    return textwrap.fill(text.replace(" = ", "\0=\0"), _LINE, break_on_hyphens=False).replace("\0", " ")
+
+
+def _table_text(table: Table) -> str:
+    """Headers wrap to their column's width, and so does the widest column if the line is too long."""
+    columns = []
+    for at, title in enumerate(table.header):
+        needed = max(cell_len(text) for text in [*title.split(), *(row[at] for row in table.rows), ""])
+        columns.append(max(needed, len(title) // 2 + 1))
+    widest = columns.index(max(columns))
+    room = _LINE - sum(columns) - 2 * len(columns) + columns[widest]
+    columns[widest] = min(columns[widest], max(room, _NARROWEST_WRAPPED))
+    lines = _row_lines(table.header, columns, table.numeric, at_bottom=True)
+    for row in table.rows:
+        lines += _row_lines(row, columns, table.numeric)
+    return "\n".join(lines)
+
+
+def _row_lines(row: Sequence[str], widths: list[int], numeric: list[bool], at_bottom: bool = False) -> list[str]:
+    cells = [_wrapped(printable(text), width) for text, width in zip(row, widths, strict=True)]
+    height, columns = max(map(len, cells)), []
+    for lines, width, right in zip(cells, widths, numeric, strict=True):
+        blank = [""] * (height - len(lines))
+        padded = [(line, " " * (width - cell_len(line))) for line in (blank + lines if at_bottom else lines + blank)]
+        columns.append([space + line if right else line + space for line, space in padded])
+    return [f"  {'  '.join(parts)}".rstrip() for parts in zip(*columns, strict=True)]
+
+
+def _wrapped(text: str, width: int) -> list[str]:
+    """A list breaks at its semicolons."""
+    if cell_len(text) <= width:
+        return [text]
+    kept_whole = re.sub("(?<!;) ", "\0", text) if "; " in text else text
+    lines = textwrap.wrap(kept_whole, width, break_long_words=False, break_on_hyphens=False)
+    return [line.replace("\0", " ") for line in lines] or [""]
+
+
+_HTML = jinja2.Environment(autoescape=True, trim_blocks=True).from_string(
+    """\
+{% for block in blocks %}
+{% if block.text is defined %}
+<p class="{{ block.style }}">{{ block.text }}</p>
+{% else %}
+{% set numeric = block.numeric %}
+<div class="scroll"><table>
+<thead><tr>{% for text in block.header %}
+<th{% if numeric[loop.index0] %} class="number"{% endif %}>{{ text }}</th>{% endfor %}</tr></thead>
+<tbody>
+{% for row in block.rows %}
+<tr>{% for text in row %}<td{% if numeric[loop.index0] %} class="number"{% endif %}>{{ text }}</td>{% endfor %}</tr>
+{% endfor %}
+</tbody></table></div>
+{% endif %}
+{% endfor %}"""
+)
+
+
+def as_html(blocks: Sequence[Block]) -> Markup:
+    return Markup(_HTML.render(blocks=blocks))

@@ -1,0 +1,35 @@
+"""Where the best choice changes along one axis."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from freightcube.analysis.choices import NO_CHOICE, Choices
+
+
+@dataclass(frozen=True)
+class Run:
+    """Positions `first` to `last` share a best candidate. The threshold lies between one run and the next."""
+
+    first: int
+    last: int
+    candidate: int
+
+
+def runs_along(choices: Choices, dim: str, base: dict[str, int]) -> dict[tuple[int, ...], list[Run]]:
+    """For each lane, with the other axes at `base`."""
+    line = choices.at({other: at for other, at in base.items() if other != dim})
+    runs: dict[tuple[int, ...], list[Run]] = {}
+    still_best: dict[tuple[int, ...], NDArray[np.bool_]] = {}
+    for region, regrets in line.regrets():
+        for within in np.ndindex(regrets.shape[:-2]):
+            lane = tuple(region[name].start + at for name, at in zip(line.lanes, within, strict=True))
+            for at, tied in enumerate(regrets[within] == 0, region[dim].start):
+                found = runs.setdefault(lane, [])
+                # A candidate that merely ties with the one before it does not start a new regime.
+                shared = tied & still_best.get(lane, False)
+                goes_on = shared.any() or (bool(found) and found[-1].candidate == NO_CHOICE and not tied.any())
+                still_best[lane] = shared if goes_on else tied
+                found.append(Run(found.pop().first if goes_on else at, at, int(line.first_of(still_best[lane]))))
+    return runs

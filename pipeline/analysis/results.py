@@ -1,0 +1,99 @@
+"""Everything that is known about one cube. Each part is computed once, when it is first needed."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from freightcube.analysis.blocks import each_block
+from freightcube.analysis.choices import Choices, middle
+from freightcube.analysis.contract_claims import best_contract_claims, contract_kind_claims
+from freightcube.analysis.cube import Cube
+from freightcube.analysis.level_claims import level_claims
+from freightcube.analysis.levels import level_shapes
+from freightcube.analysis.regimes import Run, runs_along
+from freightcube.analysis.scan import Scan
+from freightcube.analysis.verdicts import Verdict, judged
+
+_CLAIMS = {
+    "make-to-order": best_contract_claims,
+    "make-to-order-finite": level_claims,
+    "make-to-stock": contract_kind_claims,
+}
+
+
+@dataclass(frozen=True)
+class Unsolved:
+    variable: str
+    status: str
+    reason: str
+    cells: int
+    of: int
+
+
+class Results:
+    def __init__(self, source: Any) -> None:
+        self.cube = Cube.of(source).for_findings()
+
+    @cached_property
+    def scans(self) -> dict[str, Scan]:
+        arrays = {name: self.cube.data[name] for name in self.cube.outputs} | level_shapes(self.cube)
+        return {name: Scan(self.cube, array) for name, array in arrays.items()}
+
+    @cached_property
+    def choices(self) -> Choices:
+        """Without the model's objective there is nothing to choose by, and another output only finds the base case."""
+        cube = self.cube
+        if cube.model and cube.model.objective in cube.data:
+            return Choices(cube, cube.model.objective)
+        return Choices(cube, self.headline, decide=False)
+
+    @cached_property
+    def headline(self) -> str:
+        """The output whose sensitivities come first. The cost of contracts that nobody would sign is not it."""
+        cube = self.cube
+        wanted = ["best_cost_per_period", cube.model.objective if cube.model else "", "best_cost", "savings"]
+        if cube.sells_contracts:
+            wanted.sort(key=lambda name: not name.startswith("best_"))
+        plain_first = sorted(
+            cube.outputs, key=lambda name: (name in cube.conditions, bool(cube.own_dims & set(cube.data[name].dims)))
+        )
+        known = [name for name in (*wanted, *plain_first) if name in cube.outputs]
+        return next((name for name in known if self.scans[name].sums.count), known[0])
+
+    @cached_property
+    def base(self) -> dict[str, int]:
+        """Positions of the case that the answer is stated for."""
+        return self.choices.regret.base or {dim: middle(self.cube, dim) for dim in self.choices.case_dims}
+
+    @property
+    def has_choice(self) -> bool:
+        return self.choices.count > 1 and self.choices.regret.base is not None
+
+    @cached_property
+    def runs(self) -> dict[str, dict[tuple[int, ...], list[Run]]]:
+        dims = [dim for dim in self.choices.case_dims if self.cube.sizes[dim] > 1 and self.has_choice]
+        return {dim: runs_along(self.choices, dim, self.base) for dim in dims}
+
+    @cached_property
+    def verdicts(self) -> list[Verdict]:
+        claims = _CLAIMS.get(self.cube.model.name) if self.cube.model else None
+        verdicts = [judged(claim) for claim in claims(self.cube)] if claims else []
+        return [verdict for verdict in verdicts if verdict.agree + verdict.against + verdict.tied]
+
+    @cached_property
+    def unsolved(self) -> list[Unsolved]:
+        found = []
+        for name in self.cube.statuses:
+            array, counts = self.cube.data[name], dict[int, int]()
+            for block in each_block(array):
+                for code, count in zip(*np.unique(block[np.abs(block) > 0], return_counts=True), strict=True):
+                    counts[int(code)] = counts.get(int(code), 0) + int(count)
+            codes = list(array.attrs.get("flag_values", ()))
+            words = dict(zip(codes, array.attrs.get("flag_meanings", "").split(), strict=False))
+            reasons = dict(zip(codes, array.attrs.get("flag_reasons", ()), strict=False))
+            for code, count in sorted(counts.items()):
+                word = words.get(code, str(code))
+                found.append(Unsolved(name, word, reasons.get(code, f"its status is {word}"), count, array.size))
+        return found

@@ -1,0 +1,95 @@
+"""`freightcube query`."""
+
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from itertools import islice
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, BinaryIO
+
+import typer
+
+from freightcube.cli.terminal import say, tell
+from freightcube.sweeps.mistakes import StudyError, shown, suggestion
+
+if TYPE_CHECKING:
+    from freightcube.analysis.query import Query
+
+_FORMATS = ("table", "csv", "json", "parquet")
+_MOST_ROWS_ON_SCREEN = 500
+_WHERE = "name=value, name=a,b,c, name=low:high or name>=low. Repeat it for other axes."
+_OVER = "the first variable over these axes (a,b), and say where. Other variables are read there."
+
+
+def query(
+    cube: Annotated[str, typer.Argument(help="A cube's folder or URL.")],
+    variables: Annotated[list[str] | None, typer.Argument(help="By default, every output that is one number.")] = None,
+    where: Annotated[list[str] | None, typer.Option(help=_WHERE)] = None,
+    minimise: Annotated[list[str] | None, typer.Option("--minimise", "--minimize", help=f"Minimise {_OVER}")] = None,
+    maximise: Annotated[list[str] | None, typer.Option("--maximise", "--maximize", help=f"Maximise {_OVER}")] = None,
+    form: Annotated[str | None, typer.Option("--format", help="table, csv, json or parquet.")] = None,
+    out: Annotated[Path | None, typer.Option(help="A new file to write. Its ending gives the format.")] = None,
+) -> None:
+    """Print a slice of a cube, or its best cells, without loading it."""
+    from freightcube.analysis.cube import Cube
+    from freightcube.analysis.query import Query
+
+    ending = out.suffix.lower().lstrip(".") if out else ""
+    form = form or (ending if ending in _FORMATS else "table")
+    if form not in _FORMATS:
+        raise StudyError(f"--format: got {shown(form)}. {suggestion(form, _FORMATS)}")
+    if minimise and maximise:
+        raise StudyError("--minimise and --maximise are both given. Keep one.")
+    if form == "parquet" and not out and sys.stdout.isatty():
+        raise StudyError("--format parquet is not for the screen. Add --out FILE.")
+    over = [axis.strip() for axes in minimise or maximise or () for axis in axes.split(",")]
+    rows = Query(Cube.of(cube), variables or (), where or (), over, -1 if maximise else 1)
+    if form == "table" and not out:
+        _print_table(rows)
+    else:
+        with _opened(out) as file:
+            _write(rows, form, file)
+    if rows.empty_values:
+        tell(f"note: {rows.empty_values:,} value(s) are NaN: unsolved (see `status`), not applicable, or padding.")
+
+
+def _print_table(rows: "Query") -> None:
+    from freightcube.analysis.row_formats import table_lines
+
+    cut_short = sys.stdout.isatty() and rows.rows > _MOST_ROWS_ON_SCREEN
+    for line in islice(table_lines(rows), _MOST_ROWS_ON_SCREEN + 1 if cut_short else None):
+        say(line)
+    if cut_short:
+        rows.empty_values = 0  # counted over more than was shown
+        tell(f"These are the first {_MOST_ROWS_ON_SCREEN} of {rows.rows:,} rows. Add --where, or --out for them all.")
+
+
+def _write(rows: "Query", form: str, file: BinaryIO) -> None:
+    from freightcube.analysis import row_formats
+
+    if form == "table":
+        file.writelines(f"{line}\n".encode() for line in row_formats.table_lines(rows))
+    else:
+        {"csv": row_formats.write_csv, "json": row_formats.write_json, "parquet": row_formats.write_parquet}[form](
+            rows, file
+        )
+
+
+@contextmanager
+def _opened(out: Path | None) -> Iterator[BinaryIO]:
+    """A file that was cut short would pass for a result, so it is removed."""
+    if out is None:
+        yield sys.stdout.buffer
+        return
+    try:
+        file = out.open("xb")
+    except FileExistsError:
+        raise StudyError(f"--out: {shown(str(out))} exists, and is kept. Remove it, or choose another name.") from None
+    except OSError as error:
+        raise StudyError(f"--out: cannot write {shown(str(out))} ({error.strerror}). Choose another place.") from None
+    try:
+        with file:
+            yield file
+    except BaseException:
+        out.unlink()
+        raise

@@ -1,0 +1,41 @@
+"""`report`: a cube's findings and charts as one page."""
+
+import os
+
+import xarray as xr
+
+from freightcube.analysis.choice_text import choice_noun
+from freightcube.analysis.document import as_html
+from freightcube.analysis.results import Results
+from freightcube.analysis.summary import sections
+from freightcube.reporting.panels import Panels, sensitivities
+from freightcube.reporting.provenance import extent, provenance
+from freightcube.reporting.shell import check_destination, render_page, write_page
+
+
+def report(cube: xr.Dataset | str | os.PathLike[str], out: str | os.PathLike[str]) -> None:
+    """Write one HTML file that works offline. `cube` is a path, a URL or any Dataset; `out` is a path or a URL.
+
+    An earlier report at `out` is replaced. Any other file there is kept, and `StudyError` is raised.
+    """
+    check_destination(out)
+    write_cube_page(Results(cube), out)
+
+
+def write_cube_page(results: Results, out: str | os.PathLike[str]) -> None:
+    cube, charts = results.cube, Panels(results)
+    panels, shares = charts.all(), sensitivities(results)
+    page = render_page(
+        "cube.html",
+        title=cube.model.question if cube.model else "What varies with what",
+        data={"panels": panels, "sensitivities": shares},
+        script="cube.js",
+        extent=extent(cube),
+        sections=sections(results),
+        panels=panels,
+        has_shares=bool(shares),
+        noun=choice_noun(results.choices),
+        provenance=provenance(cube, charts.fields.thinned),
+        as_html=as_html,
+    )
+    write_page(page, out)

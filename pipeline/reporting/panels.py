@@ -1,0 +1,189 @@
+"""Which charts a cube gets. A panel is some fields, and how they are first shown; cube.js draws it."""
+
+import math
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from freightcube.analysis.blocks import dims_of
+from freightcube.analysis.choice_text import candidate_name, choice_noun
+from freightcube.analysis.choices import NO_CHOICE, Choices, middle
+from freightcube.analysis.contract_text import LEVEL_TITLES
+from freightcube.analysis.evidence_text import ranked_axes
+from freightcube.analysis.levels import time_dim
+from freightcube.analysis.results import Results
+from freightcube.analysis.wording import axis_name, cell_in_words, words
+from freightcube.reporting.fields import Fields
+
+Panel = dict[str, Any]
+# Values in each panel. With plotly, they keep a page under 15 MB even if every one needs 8 bytes.
+_BUDGETS = {
+    "answer": 20_000,
+    "regimes": 50_000,
+    "levels": 60_000,
+    "costs": 180_000,
+    "policy": 90_000,
+    "explore": 400_000,
+}
+_MOST_CANDIDATES_READ = 4_000_000
+MOST_OUTPUTS = 40
+_MOST_COLOURS = 8
+
+
+class Panels:
+    def __init__(self, results: Results) -> None:
+        self.results, self.cube, self.choices = results, results.cube, results.choices
+        self.fields = Fields(self.cube, self._start())
+        ranked = ranked_axes(results.scans[results.headline])
+        cases = [dim for dim in dict.fromkeys([*ranked, *self.cube.axes]) if self.cube.sizes[dim] > 1]
+        cases = [dim for dim in cases if dim not in self.choices.dims and dim not in self.cube.own_dims]
+        self.case_axes = sorted(cases, key=lambda dim: not self.cube.numeric(dim))  # most telling first
+
+    def all(self) -> dict[str, Panel]:
+        panels = {"levels": self._levels(), "policy": self._policy(), "explore": self._explore()}
+        if self.results.has_choice:
+            panels |= {"answer": self._answer(), "regimes": self._regimes(), "costs": self._costs()}
+        return {key: panel for key, panel in panels.items() if panel and panel["fields"]}
+
+    def _start(self) -> dict[str, int]:
+        start = {dim: middle(self.cube, dim) for dim in self.cube.axes} | self.results.base
+        if self.results.has_choice:
+            candidates = self.choices.at(self.results.base).best({})["candidate"].values
+            lane = np.unravel_index((candidates != NO_CHOICE).argmax(), candidates.shape)
+            start |= dict(zip(self.choices.lanes, map(int, lane), strict=True))
+            start |= self.choices.positions(int(candidates[lane]))
+        return start
+
+    def _panel(self, key: str, arrays: dict[str, xr.DataArray], axes: list[str], style: str, **more: Any) -> Panel:
+        """`axes` are tried in order for the horizontal axis and the second one. Small arrays leave room for others."""
+        arrays = {name: array for name, array in arrays.items() if array.size > 1}
+        room, fields, categories = float(_BUDGETS[key]), {}, more.pop("categories", {})
+        for done, name in enumerate(sorted(arrays, key=lambda name: arrays[name].size)):
+            most = room / (len(arrays) - done)
+            fields[name] = self.fields.field(name, arrays[name], most, axes[:2], categories.get(name))
+            room -= min(most, arrays[name].size)
+        return {"fields": [fields[name] for name in arrays], "axes": axes, "style": style, **more}
+
+    def _answer(self) -> Panel | None:
+        """What each capacity saves, at its best interval."""
+        base = self.choices.at(self.results.base)
+        if "capacity" not in base.dims or "savings" not in self.cube.data or not self.cube.sells_contracts:
+            return None
+        apart = [dim for dim in base.dims if dim != "interval"]
+        savings = Choices(base.cube, base.objective, apart=apart).best({"savings": base.cube.data["savings"]})[
+            "savings"
+        ]
+        case = f", at {cell_in_words(self.cube, self.results.base)}" if self.results.base else ""
+        caption = (
+            f"What each capacity saves against spot only, with its best interval{case}. Large losses are off the chart."
+        )
+        axes = ["capacity", *base.lanes, *apart]
+        return self._panel("answer", {"saving": savings}, axes, "lines", caption=caption, near_top=True, fixed=True)
+
+    def _thinned_cases(self, most: float, spared: list[str]) -> Choices:
+        cases = self.choices.array.isel(dict.fromkeys(self.choices.dims, 0))
+        most = min(
+            most, max(_MOST_CANDIDATES_READ / self.choices.count, math.prod(self.choices.shape_of(self.choices.lanes)))
+        )
+        return self.choices.at(self.fields.positions(cases, most, spared))
+
+    def _regimes(self) -> Panel | None:
+        choices = self._thinned_cases(_BUDGETS["regimes"] / 5, self.case_axes[:2])
+        picked = {f"best_{name}": choices.cube.parameter(name) for name in choices.terms}
+        picked |= {f"best_{dim}": choices.cube.data[dim] for dim in choices.dims if self.cube.numeric(dim)}
+        picked |= {"its_saving": choices.cube.data.get("savings")}
+        best = choices.best({name: array for name, array in picked.items() if array is not None})
+        candidates, arrays, categories = best["candidate"], {}, {}
+        winners = np.unique(candidates.values[candidates.values != NO_CHOICE])
+        if (
+            len(winners) < 2
+            or (choices.regret.best_or_tied == choices.regret.cases[..., None])
+            .all(tuple(range(len(choices.lanes))))
+            .any()
+        ):
+            return None
+        names = {int(winner): candidate_name(choices, int(winner), with_terms=False) for winner in winners}
+        title = f"best_{choice_noun(choices)}"
+        categories[title] = list(dict.fromkeys(names.values()))
+        codes = np.full(choices.count + 1, np.nan)
+        codes[list(names)] = [categories[title].index(name) for name in names.values()]
+        arrays[title] = candidates.copy(data=codes[candidates.values])
+        rest = {str(name): array for name, array in best.items() if name not in ("candidate", title)}
+        # Contracts are too many to tell apart by colour, so their map is shaded by capacity and labelled in full.
+        shaded = "best_capacity" in rest and set(choices.dims) <= {"capacity", "interval"}
+        panel = self._panel("regimes", arrays | rest, self.case_axes, "map", categories=categories)
+        if shaded:
+            order = {
+                name: choices.terms["capacity"][winner] / choices.terms["interval"][winner]
+                for winner, name in names.items()
+            }
+            panel["fields"][0]["shades"] = [order[name] for name in categories[title]]
+        return panel
+
+    def _levels(self) -> Panel | None:
+        """Levels and plans over time, under the best contract where there is one."""
+        data, by_contract = self.cube.data, self.results.has_choice and self.cube.sells_contracts
+        over_time = [name for name in self.cube.outputs if time_dim(data[name]) and self.cube.model]
+        names = [name for name in LEVEL_TITLES if name in over_time] or over_time
+        if not names or not any(self.results.scans[name].sums.count for name in names):
+            return None
+        time = str(time_dim(data[names[0]]))
+        axes = [time, *self.choices.lanes, *(dim for dim in self.case_axes if dim in data[names[0]].dims)]
+        if not by_contract:
+            return self._panel("levels", {name: data[name] for name in names}, axes, "lines")
+        own = math.prod(size for dim, size in data[names[0]].sizes.items() if dim in self.cube.own_dims)
+        choices = self._thinned_cases(_BUDGETS["levels"] / len(names) / own, axes[1:2])
+        best = choices.best({name: choices.cube.data[name] for name in names})
+        caption = "Each line is under the best contract of its own case. Phase 0 is the shipment period."
+        return self._panel("levels", {name: best[name] for name in names}, axes, "lines", caption=caption)
+
+    def _costs(self) -> Panel | None:
+        """Every candidate against the best one of its case."""
+        whole, data = self.choices, self.cube.data
+        if not np.nanmax(whole.regret.worst) > 0:
+            return None
+        names = [name for name in (whole.objective, "savings") if name in data]
+        varied = [dim for dim in whole.dims if self.cube.sizes[dim] > 1]
+        numeric = [dim for dim in varied if self.cube.numeric(dim)]
+        axes = list(dict.fromkeys([*(numeric or self.case_axes[:1]), *varied, *self.case_axes]))
+        kept = self.fields.positions(whole.array, _BUDGETS["costs"] / (len(names) + 1), [*whole.dims, *axes[:2]])
+        choices = whole.at({dim: at for dim, at in kept.items() if dim not in whole.dims})
+        outer, shown = [*choices.lanes, *choices.case_dims], whole.array.isel(kept)
+        among = np.ix_(*(kept.get(dim, np.arange(size)) for dim, size in zip(whole.dims, whole.shape, strict=True)))
+        gaps = np.empty([shown.sizes[dim] for dim in (*outer, *whole.dims)])
+        for region, regrets in choices.regrets():
+            gaps[tuple(region[dim] for dim in outer)] = regrets[..., np.ravel_multi_index(among, whole.shape)]
+        labels = {dim: self.cube.at(kept).data.variables[dim] for dim in dims_of(shown)}
+        gap = xr.DataArray(
+            np.where(np.isinf(gaps), np.nan, gaps), labels, (*outer, *whole.dims), attrs={"units": "share"}
+        )
+        arrays = {f"{'loss' if whole.maximise else 'extra cost'} against the best": gap}
+        arrays |= {name: data[name].isel(kept, missing_dims="ignore") for name in names}
+        panel = self._panel("costs", arrays, axes, "map" if len(numeric) > 1 else "lines")
+        panel["fields"][0]["regret"] = True
+        return panel
+
+    def _policy(self) -> Panel | None:
+        tables = {n: a for n in self.cube.outputs if len(self.cube.own_dims & set((a := self.cube.data[n]).dims)) > 2}
+        return self._panel("policy", tables, ["stage1_stock", "orders"], "map")
+
+    def _explore(self) -> Panel:
+        scans, headline = self.results.scans, self.results.headline
+        names = [name for name in dict.fromkeys([headline, *scans]) if scans[name].sums.count][:MOST_OUTPUTS]
+        labelled = [
+            dim for dim in self.cube.axes if not self.cube.numeric(dim) and self.cube.sizes[dim] <= _MOST_COLOURS
+        ]
+        axes = list(dict.fromkeys([*self.case_axes[:1], *labelled, *self.case_axes]))
+        return self._panel("explore", {name: scans[name].array for name in names}, axes, "lines")
+
+
+def sensitivities(results: Results) -> list[dict[str, Any]]:
+    """For each output that varies, its axes from the most telling down."""
+    found = []
+    for name in list(dict.fromkeys([results.headline, *results.scans]))[:MOST_OUTPUTS]:
+        if (scan := results.scans[name]).varies:
+            dims = ranked_axes(scan)
+            shares = {key: [getattr(scan.shares, key)[dim] for dim in dims] for key in ("first_order", "total")}
+            found.append({"name": words(name), "axes": [axis_name(results.cube, dim) for dim in dims], **shares})
+    return found

@@ -1,0 +1,83 @@
+"""The report's last section: how the cube was computed."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from freightcube.analysis.blocks import each_block
+from freightcube.analysis.cube import Cube
+from freightcube.analysis.document import Block, Table, Text
+from freightcube.analysis.wording import axis_name, counted, label, listed, number, units_of, words
+from freightcube.sweeps.fields import VALUE_KEYS
+
+_MOST_LISTED = 8
+
+
+def provenance(cube: Cube, thinned: set[str]) -> list[Block]:
+    blocks: list[Block] = []
+    if cube.model:
+        blocks.append(Text(f"The model is {cube.model.name}, from {cube.model.source}. {_accuracy(cube)}"))
+    rows = [[axis_name(cube, dim), *_described(cube, cube.data[dim].attrs), _values(cube, dim)] for dim in cube.axes]
+    if rows := rows + _fixed(cube):
+        blocks.append(Table(["input", "meaning", "units", "values"], rows))
+    for history in cube.histories:
+        blocks.append(Text(f"Fitted to {label(history.get('file'))} ({label(history.get('digest'))}).", "note"))
+    charts = f" To keep this file small, some charts show only part of {listed(axis_name(cube, dim) for dim in sorted(thinned))}."
+    blocks.append(Text(f"The text, tables and variance shares use every cell.{charts * bool(thinned)}", "note"))
+    if isinstance(versions := cube.data.attrs.get("versions"), dict):
+        made = ", ".join(f"{name} {version}" for name, version in versions.items())
+        device, digest = cube.data.attrs.get("device"), str(cube.data.attrs.get("study_digest"))[:12]
+        blocks.append(Text(f"Made with {made}, on {device} in float64. The study's digest starts {digest}.", "note"))
+    return blocks
+
+
+def extent(cube: Cube) -> str:
+    cells = counted(math.prod(cube.sizes[dim] for dim in cube.axes), "cell")
+    axes = f" over {listed(words(dim) for dim in cube.axes)}" if cube.axes else ""
+    return f"{f'The {cube.model.name} model, ' if cube.model else ''}{cells}{axes}."
+
+
+def _accuracy(cube: Cube) -> str:
+    text = "Each cell is solved on its own: nothing is simulated or interpolated."
+    if "error_bound" in cube.data:
+        largest = np.fmax.reduce([np.fmax.reduce(block, None) for block in each_block(cube.data["error_bound"])])
+        text += f" The largest error bound of a cost is {number(largest, 2)}." if np.isfinite(largest) else ""
+    return text
+
+
+def _described(cube: Cube, attrs: Any) -> list[str]:
+    return [label(attrs.get("long_name", "")), units_of(cube, attrs)]
+
+
+def _values(cube: Cube, dim: str) -> str:
+    labels = cube.labels(dim)
+    if len(labels) <= _MOST_LISTED:
+        return ("; " if labels.dtype == object else ", ").join(map(label, labels))
+    return f"{len(labels):,} values, from {label(labels[0])} to {label(labels[-1])}"
+
+
+def _fixed(cube: Cube) -> list[list[str]]:
+    """What the study fixed, and what a slice has."""
+    rows = [
+        [axis_name(cube, str(name)), *_described(cube, value.attrs), label(value.item())]
+        for name, value in cube.data.coords.items()
+        if not value.ndim
+    ]
+    for name, raw in cube.study.resolved["parameters"].items() if cube.study and cube.model else ():
+        assert cube.study
+        parameter, field = cube.study.model.parameter(name), cube.study.fields[name]
+        if raw is not None and (not field.dims or isinstance(raw, dict)) and (text := _written(raw)):
+            described = _described(cube, {"long_name": parameter.meaning, "units": parameter.units})
+            rows.append([axis_name(cube, name), *described, label(text)])
+    return rows
+
+
+def _written(raw: Any) -> str:
+    """Less its axes and histories, which are listed apart."""
+    if not isinstance(raw, dict):
+        return f"[{', '.join(map(_written, raw[:50]))}]" if isinstance(raw, list) else label(raw)
+    if "from" in raw or "history" in raw:
+        return ""
+    fixed = {key: value for key, value in raw.items() if not isinstance(value, list) or key in VALUE_KEYS}
+    return ", ".join(f"{key} {text}" for key, value in fixed.items() if (text := _written(value)))
