@@ -1,0 +1,147 @@
+"""A column of dates to day numbers. The order of day and month is settled by the whole column, or not at all."""
+
+import re
+from dataclasses import dataclass
+from datetime import datetime
+
+import numpy as np
+import pyarrow.compute as pc
+
+from freightcube.readers.date_spellings import TIME_OF_DAY, Spelling, day_number, numbered_day, spelling
+from freightcube.readers.grid import PADDING, CellMistake, Column, Floats, Integers, Mask, first
+from freightcube.readers.options import DATE_ORDERS, option
+from freightcube.sweeps.mistakes import shown
+
+_DAY_FIRST, _MONTH_FIRST, _YEAR_FIRST = range(3)
+_NO_DATE = Spelling((None, None, None))
+
+
+@dataclass(frozen=True)
+class Dates:
+    """`days` counts from 1970 and is NaN where a row has no date. `grain` is day, week or month."""
+
+    days: Floats
+    order: str
+    grain: str
+
+
+def read_dates(column: Column, date_format: str | None) -> Dates:
+    pattern = date_format if date_format and date_format not in DATE_ORDERS else None
+    texts, codes = _distinct_days(column, keep_times=bool(pattern and re.search("%[HIMSXTRcz]", pattern)))
+    stored = np.zeros(len(texts), bool)
+    stored[codes[column.stored[column.codes]]] = True
+    spellings = [_spelled(text, pattern, bool(is_stored)) for text, is_stored in zip(texts, stored, strict=True)]
+    readings = np.array([found.readings for found in spellings], float).reshape(-1, 3)
+    families = np.array([found.family for found in spellings], object)
+    days, orders = readings[:, _DAY_FIRST].copy(), []
+    for family in sorted(set(families) - {""}):
+        members = families == family
+        order = DATE_ORDERS.index(date_format) if date_format else _order(readings, members, family, column, codes)
+        days[members] = readings[members, order]
+        orders.append("month names" if family == "named" and order != _YEAR_FIRST else DATE_ORDERS[order])
+        if family != "named" and not date_format:
+            _refuse_half_converted(days, members, stored, column, codes)
+    dated = [at for at in range(len(texts)) if not np.isnan(days[at])]
+    grains = np.array([spellings[at].grain for at in dated], object)
+    grain = next((coarse for coarse in ("month", "week") if 2 * (grains == coarse).sum() > len(grains)), "day")
+    # "March 2024" among days is a heading or a subtotal.
+    days[np.array(dated, int)[(grains != grain) & (grains != "day")]] = np.nan
+    if any(re.fullmatch(r"\d{5}([.,]\d+)?", texts[at]) for at in dated) and not pattern:
+        orders.append("spreadsheet serials")
+    return Dates(days[codes], pattern or " and ".join(dict.fromkeys(orders)) or "unambiguous", grain)
+
+
+def _distinct_days(column: Column, keep_times: bool) -> tuple[list[str], Integers]:
+    """Without the time of day, millions of timestamps are a few thousand texts."""
+    texts = column.texts
+    if not keep_times:
+        texts = pc.utf8_trim(pc.replace_substring_regex(texts, TIME_OF_DAY, " "), PADDING)
+        if len(texts) > 10_000:
+            texts = pc.replace_substring_regex(texts, r"^(\d{5})[.,]\d+$", r"\1")
+    encoded = pc.dictionary_encode(texts)
+    return encoded.dictionary.to_pylist(), encoded.indices.to_numpy()[column.codes]
+
+
+def _spelled(text: str, pattern: str | None, stored: bool) -> Spelling:
+    if len(text) > 80:
+        return _NO_DATE
+    if pattern and not (stored and "-" in text):
+        return _by_pattern(text, pattern)
+    day = numbered_day(text)
+    return (spelling(text) or _NO_DATE) if day is None else Spelling((day, day, day))
+
+
+def _by_pattern(text: str, pattern: str) -> Spelling:
+    grain = "day" if re.search("%[djuwaA]", pattern) else "week" if re.search("%[VWU]", pattern) else "month"
+    if grain == "week":
+        # strptime ignores a week that comes with no weekday.
+        text, pattern = f"{text} 1", f"{pattern} %u"
+    try:
+        day = day_number(datetime.strptime(text, pattern))
+    except ValueError:
+        return _NO_DATE
+    return Spelling((day, day, day), grain=grain)
+
+
+def _order(readings: Floats, members: Mask, family: str, column: Column, codes: Integers) -> int:
+    """The one order that fits the texts of a family."""
+    fits = ~np.isnan(readings) & members[:, None]
+    only_day = fits[:, _DAY_FIRST] & ~fits[:, _MONTH_FIRST]
+    only_month = fits[:, _MONTH_FIRST] & ~fits[:, _DAY_FIRST]
+    usual = _MONTH_FIRST if only_month.sum() > only_day.sum() else _DAY_FIRST
+    if _may_be_year_first(readings, fits, usual, family):
+        rival = _YEAR_FIRST
+    elif only_day.any() and only_month.any():
+        earlier, later = sorted((first(only_day[codes]), first(only_month[codes])))
+        raise CellMistake(
+            later,
+            f"{shown(column.text(later))} and {shown(column.text(earlier))} further up put day and month in "
+            f"opposite orders. Correct the wrong one, or set {option('date_format')} to day-first or month-first.",
+        )
+    elif only_day.any() or only_month.any():
+        return usual
+    else:
+        rival = _MONTH_FIRST
+    differing = fits[:, rival] & (readings[:, usual] != readings[:, rival])
+    if not differing.any():
+        return usual
+    row = first(differing[codes])
+    one, other = (_iso(readings[codes[row], order]) for order in (usual, rival))
+    raise CellMistake(
+        row,
+        f"{shown(column.text(row))} is ambiguous: it can be {one} or {other}, and no date in the column settles it. "
+        f"Set {option('date_format')} to {DATE_ORDERS[usual]} or {DATE_ORDERS[rival]}.",
+    )
+
+
+def _may_be_year_first(readings: Floats, fits: Mask, usual: int, family: str) -> bool:
+    """With two-digit years 24-01-31 fits both ways. Days read as years scatter over decades, which gives it away."""
+    if fits[:, _YEAR_FIRST].sum() < max(1, 0.9 * fits[:, usual].sum()):
+        return False
+    if not fits[:, usual].any():
+        return True
+    year_first, other = (np.ptp(readings[fits[:, order], order]) for order in (_YEAR_FIRST, usual))
+    return bool(year_first < other and (family != "named" or other > max(5 * year_first, 3650)))
+
+
+def _refuse_half_converted(days: Floats, typed: Mask, stored: Mask, column: Column, codes: Integers) -> None:
+    """A spreadsheet set to the other order swaps day and month where it can, and leaves the rest as text."""
+    known = ~np.isnan(days)
+    converted, left = (_day_of_month(days[known & part]) for part in (stored, typed))
+    if len(converted) > 1 and len(left) and converted.max() <= 12 and left.min() > 12:
+        row = first(typed[codes])
+        raise CellMistake(
+            row,
+            f"{shown(column.text(row))} is text, while every real date in the column has a day up to 12: the "
+            "spreadsheet has probably swapped their days and months. Read the original export, or set "
+            f"{option('date_format')} if the dates are right.",
+        )
+
+
+def _day_of_month(days: Floats) -> Integers:
+    dates = days.astype(np.int64).astype("M8[D]")
+    return (dates - dates.astype("M8[M]")).astype(np.int64) + 1
+
+
+def _iso(day: float) -> str:
+    return "no date" if np.isnan(day) else str(np.datetime64(int(day), "D"))

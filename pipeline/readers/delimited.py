@@ -1,0 +1,151 @@
+"""CSV and its kin to a grid."""
+
+import csv
+import io
+import re
+from array import array
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from functools import partial
+from itertools import islice
+
+import numpy as np
+import pyarrow as pa
+from pyarrow import csv as arrow_csv
+
+from freightcube.readers import limits
+from freightcube.readers.date_spellings import is_date
+from freightcube.readers.decoding import as_utf8
+from freightcube.readers.grid import PADDING, Body, Column, Grid
+from freightcube.readers.options import Options, option
+from freightcube.sweeps.mistakes import StudyError
+
+# On a tie the earlier wins: a comma is the likeliest to be part of a value.
+_SEPARATORS = "\t;|,"
+_DECLARED = re.compile(rb'"?sep=([^\w\r\n"\x80-\xff])"?[,;\t]*(?=[\r\n])', re.IGNORECASE)
+_BATCH_ROWS = 500
+
+Record = tuple[int, list[str]]
+
+
+def text_grid(data: bytes, place: str, options: Options) -> Grid:
+    data, encoding, doubts = as_utf8(data, options.encoding, place)
+    separator = options.separator
+    if declared := _DECLARED.match(data):
+        # The line end stays, so that lines keep their numbers.
+        separator, data = separator or declared[1].decode(), data[declared.end() :]
+    if re.match(rb"\s*(<[!?a-zA-Z]|\[\s*\{|\{\s*\"|%PDF)", data):
+        raise StudyError(f"{place}: this is HTML, XML, JSON or PDF, not a table. Save it as CSV or XLSX.")
+    sample_rows = limits.SAMPLE_ROWS + (options.header_row or 0)
+    separator = separator or _find_separator(data[:200_000], sample_rows)
+    records = list(islice(_records(data, separator, place), sample_rows))
+    head = [[cell.strip(PADDING) for cell in cells] for _, cells in records]
+    if any(map(any, head)) and max(map(len, head)) == 1:
+        raise StudyError(
+            f"{place}: every line is a single cell, but a date and a {options.measure} are needed. "
+            f"Set {option('separator')}, or remove quotes that enclose whole lines."
+        )
+    load = partial(_load, data, separator, place, records)
+    return Grid(place, head, load, "line", choices={"encoding": encoding, "separator": separator}, doubts=doubts)
+
+
+def _find_separator(start: bytes, sample_rows: int) -> str:
+    """The one that leaves whole dates in cells, and then rows of one length."""
+
+    def merit(separator: str) -> tuple[int, int]:
+        try:
+            rows = [cells for _, cells in islice(_records(start, separator, ""), sample_rows) if len(cells) > 1]
+        except StudyError:
+            return 0, 0
+        dated = sum(any(is_date(cell.strip(PADDING)) for cell in cells[:60]) for cells in rows)
+        return dated if 3 * dated > len(rows) else 0, max(Counter(map(len, rows)).values(), default=0)
+
+    merits = {separator: merit(separator) for separator in _SEPARATORS}
+    # A title may hold a date and a comma, so one or two rows prove nothing.
+    most_rows = max(rows for _, rows in merits.values())
+    best = max(merits, key=lambda separator: (3 * merits[separator][1] > most_rows, merits[separator]))
+    return " " if most_rows <= 1 and merit(" ")[0] > 1 else best
+
+
+def _records(data: bytes, separator: str, place: str) -> Iterator[Record]:
+    """Each row with the line it starts on."""
+    lines = io.TextIOWrapper(io.BytesIO(data), "utf-8", "replace", newline="")
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+    line = 1
+    try:
+        for cells in reader:
+            if reader.line_num > line and place and _swallows_rows(cells, separator):
+                raise _open_quote(place, line)
+            yield line, cells
+            line = reader.line_num + 1
+    except csv.Error:
+        raise _open_quote(place, line) from None
+
+
+def _swallows_rows(cells: list[str], separator: str) -> bool:
+    """Whether a cell of several lines is really whole rows behind a quote that was never closed."""
+    lines = [line.split(separator) for line in separator.join(cells).splitlines()[:20]]
+    rows = [line for line in lines if len(line) >= max(2, len(cells))]
+    return sum(any(is_date(cell.strip('" ')) or cell.isdecimal() for cell in row) for row in rows) > 1
+
+
+def _open_quote(place: str, line: int) -> StudyError:
+    return StudyError(
+        f'{place}, line {line}: a quote (") opens a cell that runs on over later rows. Close or remove it.'
+    )
+
+
+def _load(data: bytes, separator: str, place: str, head: list[Record], start: int, positions: Sequence[int]) -> Body:
+    width = len(head[max(start - 1, 0)][1])
+    usual = max(width, Counter(len(cells) for _, cells in head[start:]).most_common(1)[0][0])
+    regular = _load_regular(data, separator, head[start][0], width, positions)
+    return regular or _load_ragged(islice(_records(data, separator, place), start, None), width, usual, positions)
+
+
+def _load_regular(data: bytes, separator: str, first_line: int, width: int, positions: Sequence[int]) -> Body | None:
+    """The quick way, for a file in which every line is one row as long as the header."""
+    if not separator.isascii() or separator == " " or max(positions) >= width:
+        return None
+    if b'"' in data and b' "' in data and re.search(rb'[%s\r\n] +"' % re.escape(separator.encode()), data):
+        return None
+    offset = 0
+    for line_end in islice(re.finditer(rb"\r\n?|\n", data), first_line - 1):
+        offset = line_end.end()
+    names = [str(position) for position in range(width)]
+    wanted = [names[position] for position in positions]
+    try:
+        table = arrow_csv.read_csv(
+            pa.BufferReader(pa.py_buffer(data).slice(offset)),
+            arrow_csv.ReadOptions(column_names=names, use_threads=False),
+            arrow_csv.ParseOptions(delimiter=separator, newlines_in_values=True, ignore_empty_lines=False),
+            arrow_csv.ConvertOptions(include_columns=wanted, column_types=dict.fromkeys(wanted, pa.large_string())),
+        )
+    except pa.ArrowInvalid:
+        return None
+    lines = data.count(b"\n", offset) + (not data.endswith((b"\r", b"\n")))
+    if b"\r" in data:
+        lines += data.count(b"\r", offset) - data.count(b"\r\n", offset)
+    if table.num_rows != lines:
+        return None
+    columns = {position: Column.of_text(table[str(position)]) for position in positions}
+    return Body(columns, np.arange(first_line, first_line + lines), np.zeros(lines, bool))
+
+
+def _load_ragged(records: Iterator[Record], width: int, usual: int, positions: Sequence[int]) -> Body:
+    chunks: dict[int, list[pa.Array]] = {position: [] for position in positions}
+    lines, overfull = array("q"), array("q")
+    needed = max(width, max(positions) + 1)
+    while batch := list(islice(records, _BATCH_ROWS)):
+        for line, cells in batch:
+            if len(cells) < needed:
+                cells += [""] * (needed - len(cells))
+            elif len(cells) > width:
+                # A cell pushed into a last column that is otherwise blank leaves only a blank cell over.
+                pushed = len(cells) > usual and cells[width - 1] and width - 1 not in chunks
+                if pushed or "".join(cells[width:]).strip(PADDING):
+                    overfull.append(len(lines))
+            lines.append(line)
+        for position, chunk in chunks.items():
+            chunk.append(pa.array([cells[position] for _, cells in batch], pa.large_string()))
+    columns = {position: Column.of_text(pa.chunked_array(chunk)) for position, chunk in chunks.items()}
+    return Body(columns, np.asarray(lines), np.isin(np.arange(len(lines)), overfull))

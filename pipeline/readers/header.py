@@ -1,0 +1,157 @@
+"""Finds the header row of a grid, and what kind of values lie under each name."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from freightcube.readers import limits, vocabulary
+from freightcube.readers.amounts import NO_ENTRY, NOT_AVAILABLE, decimal_marks
+from freightcube.readers.date_spellings import is_date, numbered_day
+from freightcube.readers.grid import Grid, listed
+from freightcube.readers.options import Options, option
+from freightcube.readers.vocabulary import folded, words
+
+_ABSENT = re.compile(f"{NO_ENTRY}|{NOT_AVAILABLE}", re.IGNORECASE)
+_UNIT_CELL = re.compile(r"[(\[].*[)\]]|[-–]|[ymd]{2,4}([-/.][ymd]{1,4})+|text|units?|pcs|kg|t|usd|eur", re.IGNORECASE)
+_KNOWN_WORDS = vocabulary.LANE.union(*(outright for outright, _ in vocabulary.MEASURES.values()))
+# Lines such as "Exported on,2024-01-31" may stand above the header.
+_DATED_TITLE_ROWS = 6
+
+Rows = Sequence[Sequence[str]]
+
+
+@dataclass(frozen=True)
+class Field:
+    """A column as the top of the table shows it. `kind` is date, number, text or empty."""
+
+    position: int
+    header: str
+    kind: str
+    sample: list[str]
+
+    @property
+    def name(self) -> str:
+        return self.header or f"column {self.position + 1}"
+
+    @property
+    def words(self) -> frozenset[str]:
+        return words(self.header)
+
+    @property
+    def is_filled(self) -> bool:
+        return 2 * sum(map(bool, self.sample)) > len(self.sample)
+
+
+@dataclass(frozen=True)
+class Table:
+    """`start` is the first row below the header, and 0 if there is none. `beside` lies past a gap on the right."""
+
+    grid: Grid
+    start: int
+    fields: list[Field]
+    beside: list[Field]
+
+    @property
+    def has_one_header_row(self) -> bool:
+        above = self.grid.head[self.start - 2] if self.start > 1 else []
+        return self.start > 0 and not (any(above[2:]) and sum(map(bool, above)) > 1)
+
+
+def find_table(grid: Grid, options: Options) -> Table:
+    if not any(map(any, grid.head)):
+        raise grid.mistake("it is empty. Export the data again.")
+    if (width := max(map(len, grid.head))) > limits.MAX_COLUMNS:
+        raise grid.mistake(f"it has {width:,} columns, over the limit of {limits.MAX_COLUMNS:,}. Export fewer.")
+    rows = [[*row, *[""] * (width - len(row))] for row in grid.head]
+    anchor, dated = _dated_rows(rows, options)
+    start = 1 if grid.header_is_first else options.header_row or _header_end(grid, rows, anchor, dated, options)
+    if not any(map(any, rows[start:])):
+        advice = f"Check {option('header_row')}." if options.header_row else "Export the data again."
+        raise grid.mistake(f"there are no data rows below the header ({grid.row_word} {start}). {advice}")
+    sample = [rows[at] for at in dated if at >= start] or [row for row in rows[start:] if any(row)]
+    names = [" ".join(name.split()) if "\n" in name else name for name in rows[start - 1]] if start else [""] * width
+    fields = [_field(position, name, [row[position] for row in sample]) for position, name in enumerate(names)]
+    end = _table_end(fields, anchor)
+    return Table(grid, start, fields[:end], [field for field in fields[end:] if field.header])
+
+
+def _dated_rows(rows: Rows, options: Options) -> tuple[int, list[int]]:
+    """The column with the most dates, and the rows in which it has one."""
+    best: tuple[int, list[int]] = 0, []
+    for position, cells in enumerate(zip(*rows, strict=True)):
+        dated, announced, asked = [], False, False
+        for at, cell in enumerate(cells):
+            if is_date(cell) or (announced and numbered_day(cell) is not None) or (asked and cell[:1].isdigit()):
+                dated.append(at)
+            elif cell and not decimal_marks(cell) and not asked:
+                asked = options.date is not None and folded(cell) == folded(str(options.date))
+                announced = announced or asked or bool(words(cell) & vocabulary.DATE)
+        if len(dated) > len(best[1]):
+            best = position, dated
+    return best
+
+
+def _header_end(grid: Grid, rows: Rows, anchor: int, dated: list[int], options: Options) -> int:
+    if len(dated) <= 1:
+        _refuse_dates_across(grid, rows)
+    if not dated:
+        return 1 + max(range(min(len(rows), 30)), key=lambda at: sum(map(bool, rows[at])))
+    data = [rows[at] for at in dated]
+    used = [at for at in range(len(rows[0])) if 3 * sum(bool(row[at]) for row in data) >= len(data)]
+    numeric = {at for at in used if at != anchor and 2 * sum(bool(decimal_marks(row[at])) for row in data) > len(data)}
+    asked = {folded(str(name)) for name in options.named_columns}
+
+    def merit(at: int) -> float:
+        row = rows[at]
+        names = {row[position] for position in used} - {""}
+        if at in dated or not any(row[position] for position in range(len(row)) if position != anchor):
+            return 0
+        over_numbers = sum(bool(row[position]) and not decimal_marks(row[position]) for position in numeric)
+        names_date = bool(words(row[anchor]) & (vocabulary.DATE | vocabulary.CALENDAR))
+        if 2 * len(names) < len(used) or (numeric and not over_numbers and not names_date and at > dated[0]):
+            return 0
+        known = sum(bool(words(name) & _KNOWN_WORDS) + 4 * (folded(name) in asked) for name in names)
+        units = sum(bool(_UNIT_CELL.fullmatch(name)) for name in names)
+        return max(0.1, len(names) + over_numbers / 2 + 1.5 * names_date + known / 2 - units * 0.75)
+
+    merits = [merit(at) for at in range(dated[min(_DATED_TITLE_ROWS, len(dated) - 1)])]
+    if not any(merits):
+        return 0
+    best = [at for at, value in enumerate(merits) if value == max(merits)]
+    # Of equals take the one nearest the data, but not a header repeated further down.
+    return 1 + max((at for at in best if at < dated[0]), default=best[0])
+
+
+def _refuse_dates_across(grid: Grid, rows: Rows) -> None:
+    for at, row in enumerate(rows[:30]):
+        dates = [cell for cell in row if is_date(cell)]
+        if len(dates) > 2 and not any(map(decimal_marks, row)) and any(map(any, rows[at + 1 :])):
+            raise grid.mistake(
+                f"the dates run across the header ({listed(dates, 2)}). Transpose the table so that they run down.",
+                at + 1,
+            )
+
+
+def _field(position: int, header: str, sample: list[str]) -> Field:
+    entries = [cell for cell in sample if not _ABSENT.match(cell)]
+    named_date = bool(words(header) & vocabulary.DATE)
+    dates = sum(is_date(cell) or (named_date and numbered_day(cell) is not None) for cell in entries)
+    if not entries:
+        kind = "empty"
+    elif 2 * dates > len(entries) or (named_date and any(map(is_date, entries))):
+        kind = "date"
+    else:
+        kind = "number" if 2 * sum(bool(decimal_marks(cell)) for cell in entries) >= len(entries) else "text"
+    return Field(position, header, kind, sample)
+
+
+def _table_end(fields: list[Field], anchor: int) -> int:
+    """A column with no name ends the table, if what follows repeats its names or stands in other rows."""
+    for gap in range(anchor + 2, len(fields)):
+        left, right = fields[:gap], [field for field in fields[gap:] if field.header]
+        if right and not fields[gap].header and fields[gap - 1].header and not fields[gap].is_filled:
+            repeats = {folded(field.header) for field in left} & {folded(field.header) for field in right}
+            has_numbers = any(field.kind == "number" for field in left)
+            if has_numbers and (repeats or not any(field.is_filled for field in right)):
+                return gap
+    return len(fields)

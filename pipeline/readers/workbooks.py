@@ -1,0 +1,158 @@
+"""The sheets of a workbook to grids."""
+
+import io
+import re
+import zipfile
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from datetime import date
+from functools import partial
+from typing import Any
+from xml.etree import ElementTree
+
+import numpy as np
+import pyarrow as pa
+from python_calamine import CalamineWorkbook, PasswordError, SheetTypeEnum, SheetVisibleEnum
+
+from freightcube.readers import limits
+from freightcube.readers.grid import PADDING, Body, Column, Grid
+from freightcube.readers.options import Name, Options, option
+from freightcube.readers.vocabulary import folded
+from freightcube.sweeps.mistakes import StudyError, shown, suggestion
+
+_CELL = rb"""<(?:\w+:)?c\s(?:[^>]*?\s)?r=["']([A-Z]+)(\d+)["'][^>]*(?<!/)>"""
+_FILLED_CELL = re.compile(_CELL)
+_ERROR_CELL = re.compile(_CELL + rb"(?:<f[^>]*/>|<f[^>]*>[^<]*</f>)?<v>(#[^<]{1,20})</v>")
+_UNCALCULATED_CELL = re.compile(rb'<c r="([A-Z]+)(\d+)"(?![^>]*t="str")[^>/]*><f>([^<]*)</f>(?:<v ?/>|<v></v>)?</c>')
+_SCAN_BYTES = 2**22
+
+Rows = list[list[Any]]
+
+
+class Workbook:
+    """An XLSX or XLS file, checked against the limits before anything is unpacked."""
+
+    def __init__(self, data: bytes, place: str) -> None:
+        self._place = place
+        with self._damage_reported():
+            self._archive = zipfile.ZipFile(io.BytesIO(data)) if data.startswith(b"PK") else None
+            self._parts = _sheet_parts(self._archive, place) if self._archive else {}
+            self._book = CalamineWorkbook.from_filelike(io.BytesIO(data))
+        self._sheets = [sheet for sheet in self._book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
+
+    def candidates(self, wanted: Name | None) -> list[str]:
+        """The sheet asked for, by name or else by number, or all visible ones."""
+        names = [sheet.name for sheet in self._sheets]
+        if wanted is None:
+            return [sheet.name for sheet in self._sheets if sheet.visible == SheetVisibleEnum.Visible]
+        for spelling in (str, folded):
+            if found := [name for name in names if spelling(name) == spelling(str(wanted))]:
+                return found[:1]
+        if re.fullmatch("[0-9]{1,5}", str(wanted)) and 1 <= int(wanted) <= len(names):
+            return [names[int(wanted) - 1]]
+        raise StudyError(
+            f"{self._place}: there is no sheet {shown(wanted)}. {suggestion(wanted, names)} "
+            f"{option('sheet')} takes a name, or a number counted from 1."
+        )
+
+    def grid(self, name: str, options: Options) -> Grid:
+        place = f"{self._place}, sheet {shown(name)}"
+        with self._damage_reported():
+            xml = self._archive.read(self._parts[name]) if self._archive else b""
+            _check_extent(xml, place)
+            sheet = self._book.get_sheet_by_name(name)
+            rows: Rows = sheet.to_python(skip_empty_area=False)
+            _restore_failed_cells(rows, xml)
+            _fill_merged_cells(rows, sheet.merged_cell_ranges or [])
+        head = [list(map(_text, row)) for row in rows[: limits.SAMPLE_ROWS + (options.header_row or 0)]]
+        return Grid(place, head, partial(_load, rows), choices={"sheet": name})
+
+    @contextmanager
+    def _damage_reported(self) -> Iterator[None]:
+        try:
+            yield
+        except (StudyError, KeyboardInterrupt, SystemExit, MemoryError):
+            raise
+        except PasswordError:
+            raise StudyError(f"{self._place}: the workbook has a password. Save a copy without one.") from None
+        except BaseException as error:  # a panic in calamine is not an Exception
+            raise StudyError(
+                f"{self._place}: the workbook is damaged or incomplete ({error}). Save it again as XLSX or CSV."
+            ) from None
+
+
+def _sheet_parts(archive: zipfile.ZipFile, place: str) -> dict[str, str]:
+    """Where in the archive each sheet lies."""
+    if (size := sum(part.file_size for part in archive.infolist())) > limits.MAX_UNPACKED_BYTES:
+        raise StudyError(
+            f"{place}: it unpacks to {size:,} bytes, over the limit of {limits.MAX_UNPACKED_BYTES:,}. "
+            "Save the sheet as CSV."
+        )
+    if "xl/workbook.xml" not in archive.namelist():
+        raise StudyError(f"{place}: this is a ZIP, ODS or XLSB file, not XLSX. Unpack it, or save it as XLSX or CSV.")
+    links = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
+    targets = {link.get("Id"): link.get("Target", "") for link in links}
+    parts = {}
+    for sheet in ElementTree.fromstring(archive.read("xl/workbook.xml")).iterfind(".//{*}sheets/{*}sheet"):
+        target = next((targets[link] for key, link in sheet.items() if key.endswith("}id") and link), "")
+        parts[sheet.get("name", "")] = target[1:] if target.startswith("/") else f"xl/{target}"
+    return parts
+
+
+def _check_extent(xml: bytes, place: str) -> None:
+    """A sheet is held as a full rectangle. Its cells decide the size, since the declared one is often wrong."""
+    height = width = start = 0
+    while start < len(xml):
+        end = xml.find(b">", start + _SCAN_BYTES) + 1 or len(xml)
+        if cells := _FILLED_CELL.findall(xml, start, end):
+            height = max(height, *map(int, {row for _, row in cells}))
+            width = max(width, *map(_column_number, {letters for letters, _ in cells}))
+        if height * width > limits.MAX_SHEET_CELLS:
+            raise StudyError(
+                f"{place}: its cells reach row {height:,} and column {width:,}, over the limit of "
+                f"{limits.MAX_SHEET_CELLS:,} cells. Delete stray cells far from the table, or save it as CSV."
+            )
+        start = end
+
+
+def _column_number(letters: bytes) -> int:
+    return sum((letter - 64) * 26**power for power, letter in enumerate(reversed(letters)))
+
+
+def _restore_failed_cells(rows: Rows, xml: bytes) -> None:
+    """calamine gives errors and formulas with no saved result as blanks, which would pass for no order."""
+    failed = _ERROR_CELL.findall(xml) if b"<v>#" in xml else []
+    if b"</f>" in xml:
+        failed += [(*cell, b"=" + formula) for *cell, formula in _UNCALCULATED_CELL.findall(xml)]
+    for letters, number, text in failed:
+        row, column = int(number) - 1, _column_number(letters) - 1
+        if row < len(rows) and column < len(rows[row]) and rows[row][column] == "":
+            rows[row][column] = text.decode()
+
+
+def _fill_merged_cells(rows: Rows, ranges: Sequence[tuple[tuple[int, int], tuple[int, int]]]) -> None:
+    """A date or a label merged down several rows belongs to each. A number is counted once."""
+    for (top, left), (bottom, _) in ranges:
+        if top < len(rows) and left < len(rows[top]) and isinstance(rows[top][left], str | date):
+            for row in rows[top + 1 : bottom + 1]:
+                row[left] = rows[top][left]
+
+
+def _text(cell: Any) -> str:
+    if isinstance(cell, float):
+        return repr(cell).removesuffix(".0")
+    return cell.isoformat()[:10] if isinstance(cell, date) else str(cell).strip(PADDING)
+
+
+def _load(rows: Rows, start: int, positions: Sequence[int]) -> Body:
+    body = rows[start:]
+    columns = {position: _column([row[position] for row in body]) for position in positions}
+    return Body(columns, np.arange(start, len(rows)) + 1, np.zeros(len(body), bool))
+
+
+def _column(cells: list[Any]) -> Column:
+    seen: dict[Any, int] = {}
+    # True equals 1 as a key, and is no quantity.
+    codes = [seen.setdefault(str(cell) if isinstance(cell, bool) else cell, len(seen)) for cell in cells]
+    stored = np.array([isinstance(cell, int | float | date) for cell in seen], bool)
+    return Column(np.array(codes, np.int64), pa.array(map(_text, seen), pa.large_string()), stored)
