@@ -46,14 +46,14 @@ def answer_section(results: Results) -> Section:
     else:
         blocks += _comparison(results) if results.has_choice else [Text(_range_of(results, choices.objective), "lead")]
         blocks += _base_case(results)
-    if results.has_choice and choices.lower_bounds.any():
-        blocks.append(
-            Text("The linear policy pays no fixed cost a shipment. It is a lower bound, and no choice.", "note")
-        )
+    if sliced := [f"{words(name)} = {label(at.item())}" for name, at in cube.data.coords.items() if not at.ndim]:
+        blocks.append(Text(f"This is a slice, at {listed(sliced)}.", "note"))
+    if results.has_choice and choices.unranked.any():
+        blocks.append(Text("`linear` pays K/Q a unit in place of K a shipment, so it is not ranked.", "note"))
     if results.has_choice and cube.model and cube.model.objective == "operating_cost":
         blocks.append(Text("The operating cost leaves out what the capacity costs to reserve.", "note"))
     if cube.histories and choices.regret.base is not None:
-        blocks.append(Text(_no_forecast(cube)))
+        blocks.append(Text(_no_forecast(results)))
     return Section("The answer", [*blocks, *edge_warnings(results)])
 
 
@@ -67,19 +67,23 @@ def _no_answer(results: Results) -> str:
     return f"No cell has a {words(results.choices.objective)}, so there is no answer. The reasons are below."
 
 
-def _no_forecast(cube: Cube) -> str:
+def _no_forecast(results: Results) -> str:
+    cube = results.cube
     lanes = [lane for history in cube.histories for lane in history.get("fitted", ()) if "first" in lane]
     span = f" ({min(lane['first'] for lane in lanes)} to {max(lane['last'] for lane in lanes)})" if lanes else ""
+    chosen = results.choices.decide or any(name.startswith("best_") for name in cube.outputs)
     orders = any("observed" in lane for lane in lanes)
     advice = " `freightcube advise` allows for demand that changes." if orders else ""
-    return f"This is best for the past law of {'demand' if orders else 'spot rates'}{span}, and is no forecast.{advice}"
+    law = f"the past law of {'demand' if orders else 'spot rates'}{span}"
+    return f"This {'is best' if chosen else 'holds'} for {law}, and is no forecast.{advice}"
 
 
 def _range_of(results: Results, name: str) -> str:
     if name not in results.scans:
         name = results.headline
     scan = results.scans[name]
-    title = capitalised(titled(results.cube, name, scan.array))
+    title = titled(results.cube, name, scan.array)
+    title = capitalised(title) if results.cube.model else f"The output {title}"
     if not scan.varies:
         return f"{title} is {number(scan.lowest, 6)}{' in every cell that has a value' * (scan.array.size > 1)}."
     span = f"from {number(scan.lowest)} to {number(scan.highest)}"
@@ -102,7 +106,7 @@ def _comparison(results: Results) -> list[Block]:
     if (tied == cases).all():
         return [Text(f"Every {noun} gives the same {objective}. {conditions_in_brief(results)}".strip(), "lead")]
     ranked = sorted(
-        np.flatnonzero(~choices.lower_bounds).tolist(), key=lambda at: (-tied[at], np.nan_to_num(mean[at], nan=np.inf))
+        np.flatnonzero(~choices.unranked).tolist(), key=lambda at: (-tied[at], np.nan_to_num(mean[at], nan=np.inf))
     )
     name = _shared_name(choices, np.flatnonzero(tied == tied.max()))
     goal, gap = ("highest", "loss") if choices.maximise else ("lowest", "extra cost")

@@ -40,7 +40,7 @@ def read(array: xr.DataArray, region: Region, dims: Sequence[str]) -> NDArray[An
     """With one axis for each of `dims`, of length 1 where the array has none. The result may be a view."""
     part = array.variable.isel({dim: span for dim, span in region.items() if dim in array.dims})
     # One chunk at a time, in this thread, whatever scheduler the caller has set.
-    values = np.asarray(part.compute(scheduler="synchronous").values)
+    values = np.asarray(part.data.compute(scheduler="synchronous") if part.chunks else part.values)
     order = [part.dims.index(dim) for dim in dims if dim in part.dims]
     return values.transpose(order).reshape([part.sizes.get(dim, 1) for dim in dims])
 

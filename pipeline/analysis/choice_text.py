@@ -133,12 +133,14 @@ def regret_section(results: Results) -> Section | None:
                 )
                 row += [candidate_name(choices, candidate), percent(mean), percent(worst)]
             rows.append(row)
-    if not choices.cube.sells_contracts and all(row[-1] == row[-4] == "0%" for row in rows):
-        return None
+    most = int(regret.cases.max())
+    cases = out_of(most, most, "case") + " of a lane" * bool(choices.lanes)
+    if all(row[-1] == row[-4] == "0%" for row in rows):
+        same = [Text(f"Nothing is lost: the same {noun} is best in {cases}.")]
+        return Section(f"If you must keep one {noun}", same) if choices.cube.sells_contracts else None
     gap = "profit is lost" if choices.maximise else "more is paid"
-    cases = counted(int(regret.cases.max()), "case") + " of a lane" * bool(choices.lanes)
     text = (
-        f"Regret is how much {gap} by keeping one {noun} in all {cases}, against the best {noun} for each. "
+        f"Regret is how much {gap} by keeping one {noun} in {cases}, against the best {noun} for each. "
         f"The safest {noun} has the least worst regret."
     )
     header = [*map(words, choices.lanes), "best in the case above", "mean regret", "worst regret"]

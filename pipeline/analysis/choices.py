@@ -19,8 +19,8 @@ from freightcube.analysis.cube import Cube
 from freightcube.sweeps.grid import Region
 
 NO_CHOICE = -1
-# A policy that is costed as if freight had no fixed cost: a lower bound, which nobody can choose.
-_LOWER_BOUNDS = {"push-pull": "linear"}
+# This policy pays for freight by another tariff than the rest, so it would win every comparison unfairly.
+_UNRANKED = {"push-pull": "linear"}
 _CONTRACT_TIE = 1e-10  # relative, as for the `best_*` outputs
 
 
@@ -76,13 +76,13 @@ class Choices:
         return terms
 
     @cached_property
-    def lower_bounds(self) -> NDArray[np.bool_]:
-        """The candidates that only bound the cost. They count as impossible, unless there is no other."""
+    def unranked(self) -> NDArray[np.bool_]:
+        """The candidates whose cost is not comparable. They count as impossible, unless there is no other."""
         study, codes = self.cube.study, self.cube.parameter("policy")
-        if not study or codes is None or study.model.name not in _LOWER_BOUNDS or not set(codes.dims) <= set(self.dims):
+        if not study or codes is None or study.model.name not in _UNRANKED or not set(codes.dims) <= set(self.dims):
             return np.zeros(self.count, bool)
-        bounds = np.array(study.fields["policy"].table) == _LOWER_BOUNDS[study.model.name]
-        found = np.broadcast_to(bounds[read(codes, {}, self.dims)], self.shape).ravel()
+        odd = np.array(study.fields["policy"].table) == _UNRANKED[study.model.name]
+        found = np.broadcast_to(odd[read(codes, {}, self.dims)], self.shape).ravel()
         return found & ~found.all()
 
     @cached_property
@@ -101,7 +101,7 @@ class Choices:
         for name, numbers in values.items():
             if numbers.min() < numbers.max():
                 found[name, "largest"] = (numbers == numbers.max()) & signed
-                if numbers.min() > (1 if (numbers % 1 == 0).all() else 0):
+                if name in self.dims and numbers.min() > (1 if (numbers % 1 == 0).all() else 0):
                     found[name, "smallest"] = (numbers == numbers.min()) & signed
         return found
 
@@ -116,9 +116,9 @@ class Choices:
         for region in block_grid(self.array, self.dims):
             values = np.asarray(read(self.array, region, dims), float)
             shape = (*values.shape[: len(dims) - len(self.dims)], self.count)
-            unknown = self.cube.unknown(self.objective, region, dims, values).reshape(shape) & ~self.lower_bounds
+            unknown = self.cube.unknown(self.objective, region, dims, values).reshape(shape) & ~self.unranked
             losses = np.fmin((-values if self.maximise else values).reshape(shape), np.inf)
-            losses[..., self.lower_bounds] = np.inf
+            losses[..., self.unranked] = np.inf
             least = losses.min(-1, keepdims=True)
             with np.errstate(all="ignore"):
                 losses -= least

@@ -37,14 +37,21 @@ _LEVEL_NOTES = {
     "spot_up_to": "Spot up to: if stock is still below this level, raise it by spot.",
     "call_below": "Call at or below: the highest stock at which to call the shipment.",
 }
+_SYMBOLS = {
+    "waiting_cost_ratio": "p/c is what one period's wait costs, as a share of the spot rate.",
+    "unit_discount": "β is the contract's price as a share of the spot rate.",
+    "volume_exponent": "A γ below 1 is a volume discount.",
+}
 _FIGURES = ("cost_per_period", "savings", "break_even_reservation_price")
 _MOST_LEVELS = 12
+_MOST_OFFERS = 12  # a longer menu of capacities and intervals is searched, not listed
 
 
 def contract_answer(results: Results, terms: dict[str, xr.DataArray]) -> list[Block]:
     """`terms` are the capacity and interval of every cell. Rival offers each get a row, as lanes do."""
     cube, base = results.cube, results.choices.at(results.base)
-    offers = [dim for dim in base.dims if all(dim not in array.dims for array in terms.values())]
+    menus = {dim for array in terms.values() for dim in dims_of(array) if cube.sizes[dim] > _MOST_OFFERS}
+    offers = [dim for dim in base.dims if not cube.numeric(dim) and dim not in menus]
     rows = Choices(base.cube, base.objective, apart=offers)
     here = {name: array.isel(results.base, missing_dims="ignore") for name, array in terms.items()}
     best = rows.best(here | {name: base.cube.data[name] for name in (*_FIGURES, *LEVEL_TITLES) if name in cube.data})
@@ -57,7 +64,8 @@ def contract_answer(results: Results, terms: dict[str, xr.DataArray]) -> list[Bl
         blocks.append(Text(f"Only the first {len(cells)} rows are shown. `freightcube query` gives them all.", "note"))
     if offers:
         blocks.append(Text(_offers_overall(results.choices, offers)))
-    return [*blocks, Text(" ".join(_notes(cube, best)), "note")]
+    notes = [*(meaning for dim, meaning in _SYMBOLS.items() if dim in results.base), *_notes(cube, best)]
+    return [*blocks, Text(" ".join(notes), "note")] if notes else blocks
 
 
 def _first_rows(best: xr.Dataset) -> Iterator[tuple[int, ...]]:
@@ -80,7 +88,9 @@ def _lanes_overall(savings: Floats) -> str:
     paying = savings[savings > 0]
     if not paying.size:
         unknown = np.isnan(savings).any()
-        return "these are the cheapest contracts." if unknown else "no contract beats spot on any lane: stay on spot."
+        return (
+            "these are the cheapest contracts." if unknown else "no contract here beats spot on any lane: stay on spot."
+        )
     span = " to ".join(dict.fromkeys((percent(paying.min()), percent(paying.max()))))
     return f"a contract pays on {out_of(paying.size, savings.size, 'lane')}, saving {span} against spot only."
 
@@ -151,7 +161,7 @@ def _offers_overall(choices: Choices, offers: list[str]) -> str:
         signed = "capacity" not in choices.terms or choices.terms["capacity"][candidate] > 0
         name = ", ".join(label(choices.cube.labels(dim)[positions[dim]]) for dim in offers) if signed else SPOT_ONLY
         wins[name] = wins.get(name, 0) + int(chosen[candidate])
-    (first, most), *others = sorted(wins.items(), key=lambda item: -item[1])[:_MOST_LEVELS]
+    (first, most), *others = sorted(wins.items(), key=lambda item: -item[1])[:_MOST_OFFERS]
     shares = [f"{first} is cheapest in {out_of(most, int(chosen.sum()), 'case')}"]
     return f"Over the whole grid, {listed([*shares, *(f'{name} in {count:,}' for name, count in others)])}."
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 import jinja2
-from markupsafe import Markup
+from markupsafe import Markup, escape
 from rich.cells import cell_len
 
 from freightcube.analysis.wording import printable
@@ -91,25 +91,37 @@ def _wrapped(text: str, width: int) -> list[str]:
     return [line.replace("\0", " ") for line in lines] or [""]
 
 
-_HTML = jinja2.Environment(autoescape=True, trim_blocks=True).from_string(
-    """\
+def _typeset(text: str) -> Markup:
+    """Escapes the text, and then marks up only words of our own."""
+    escaped = re.sub(r"\bR_t\b", "R<sub>t</sub>", escape(text))
+    return Markup(
+        re.sub(r"`((?:freightcube |findings |linear|reservation_price)[a-z -]*)`", r"<code>\1</code>", escaped)
+    )
+
+
+def _cell_class(text: str, numeric: bool) -> str:
+    return "number" if numeric else text if text in ("up", "down", "holds", "fails") else "text"
+
+
+_HTML = """\
 {% for block in blocks %}
 {% if block.text is defined %}
-<p class="{{ block.style }}">{{ block.text }}</p>
+<p class="{{ block.style }}">{{ typeset(block.text) }}</p>
 {% else %}
 {% set numeric = block.numeric %}
 <div class="scroll"><table>
 <thead><tr>{% for text in block.header %}
-<th{% if numeric[loop.index0] %} class="number"{% endif %}>{{ text }}</th>{% endfor %}</tr></thead>
+<th class="{{ cell_class('', numeric[loop.index0]) }}">{{ typeset(text) }}</th>{% endfor %}</tr></thead>
 <tbody>
 {% for row in block.rows %}
-<tr>{% for text in row %}<td{% if numeric[loop.index0] %} class="number"{% endif %}>{{ text }}</td>{% endfor %}</tr>
+<tr>{% for text in row %}
+<td class="{{ cell_class(text, numeric[loop.index0]) }}">{{ typeset(text) }}</td>{% endfor %}</tr>
 {% endfor %}
 </tbody></table></div>
 {% endif %}
 {% endfor %}"""
-)
+_TEMPLATE = jinja2.Template(_HTML, autoescape=True, trim_blocks=True)
 
 
 def as_html(blocks: Sequence[Block]) -> Markup:
-    return Markup(_HTML.render(blocks=blocks))
+    return Markup(_TEMPLATE.render(blocks=blocks, typeset=_typeset, cell_class=_cell_class))

@@ -31,7 +31,7 @@ _NOTABLE_INTERACTION = 0.005
 
 
 def driver_section(results: Results) -> Section | None:
-    cube, scan, name = results.cube, results.scans[results.headline], words(results.headline)
+    cube, scan = results.cube, results.scans[results.headline]
     ranked = ranked_axes(scan)
     if len(ranked) < 1 or not scan.varies:
         return None
@@ -45,14 +45,18 @@ def driver_section(results: Results) -> Section | None:
         ]
         for dim in ranked
     ]
-    lead = _depends_most(results.headline, scan)
+    (preface, top), name = _most_telling(scan), words(results.headline)
+    lead = capitalised(f"{preface}{name} depends most on {axis_name(cube, top)}")
     sizing = results.scans.get("best_capacity_per_period")
     if sizing and sizing.varies and sizing is not scan:
-        lead += f" {_depends_most('best_capacity_per_period', sizing)}"
+        other = _most_telling(sizing)[1]
+        lead += ", and so does the best capacity" if other == top else ", and the best capacity"
+        lead += " per period" + f" on {axis_name(cube, other)}" * (other != top)
+    lead += "."
     for pair, share in list(shares.interactions.items())[:1]:
         if share >= _NOTABLE_INTERACTION:
             both = listed(axis_name(cube, dim) for dim in pair)
-            lead += f" For {name}, the strongest interaction is between {both} ({percent(share)} of the variance)."
+            lead += f" The strongest interaction is between {both} ({percent(share)} of the variance)."
     note = (
         f"Shares are of the variance of {name} over this grid, so a wider axis gets a larger one. "
         "Elasticity is its mean % change when the axis rises by 1%."
@@ -62,12 +66,12 @@ def driver_section(results: Results) -> Section | None:
     return Section("What matters most", [Text(lead), table, Text(note, "note")])
 
 
-def _depends_most(name: str, scan: Scan) -> str:
+def _most_telling(scan: Scan) -> tuple[str, str]:
     """That lanes differ is no news."""
     first, *others = ranked_axes(scan)
     if scan.cube.is_lane(first) and others and scan.shares.total[others[0]] > 0:
-        return f"After the {words(first)}, {words(name)} depends most on {axis_name(scan.cube, others[0])}."
-    return f"{capitalised(words(name))} depends most on {axis_name(scan.cube, first)}."
+        return f"apart from the {words(first)}, ", others[0]
+    return "", first
 
 
 def ranked_axes(scan: Scan) -> list[str]:
@@ -174,7 +178,8 @@ def _left_out(results: Results) -> Iterator[str]:
     # A phase past a cell's own interval is only padding.
     plain = {name: scan for name, scan in scans.items() if "phase" not in scan.dims}
     if not results.unsolved and (empty := _shares_left_out(plain, "empty")):
-        yield f"Empty values{', where the output does not apply' * results.cube.finished * bool(results.cube.model)}: {empty}."
+        why = ", where the output does not apply" if results.cube.finished and results.cube.statuses else ""
+        yield f"Empty values{why}: {empty}."
     cases = math.prod(results.choices.shape_of([*results.choices.lanes, *results.choices.case_dims]))
     if results.has_choice and (undecided := cases - int(results.choices.regret.cases.sum())):
         why = "a candidate is not solved" if results.unsolved or not results.cube.finished else "no candidate trades"

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from freightcube.analysis.cube import Cube
 from freightcube.sweeps.mistakes import StudyError, shown, suggestion
 
-_CONDITION = re.compile(r"\s*([^<>=]+?)\s*(<=|>=|==|<|>|=)(.*)", re.DOTALL)
+_CONDITION = re.compile(r"\s*([^<>=]+?)\s*(<=|>=|<|>|=)(.*)", re.DOTALL)
 _ROUNDING = 1e-9  # relative
 _FORMS = "Write name=value, name=a,b,c, name=low:high or name>=low."
 
@@ -37,7 +37,7 @@ def _as_slice(positions: NDArray[np.intp]) -> slice | NDArray[np.intp]:
 def _matches(cube: Cube, condition: str) -> tuple[str, NDArray[np.bool_]]:
     if not (parts := _CONDITION.fullmatch(condition)):
         raise StudyError(f"this is no condition. {_FORMS}")
-    name, operator, text = parts[1], parts[2].replace("==", "="), parts[3].strip()
+    name, operator, text = parts[1], parts[2], parts[3].strip()
     known = [str(known) for known, labels in cube.data.coords.items() if labels.ndim == 1]
     if name not in known:
         fixed = cube.study and name in cube.study.fields and not cube.study.fields[name].dims

@@ -2,7 +2,10 @@
 // Draws the panels that panels.py describes. A field's values are row-major over its axes.
 
 const MOST_LINES = 7;
+const MOST_MARKERS = 50;
+const DASHES = ["solid", "dash", "dot", "dashdot"];
 const MARKERS = ["circle", "square", "diamond", "triangle-up", "x", "triangle-down", "cross"];
+const PALE_SHADES = [[0, "#f4f8fb"], [1, "#5aa7d9"]]; // dark text is readable on all of them
 const SHADES = [[0, "#f1f6fa"], [0.5, "#8fc1e3"], [1, "#08457e"]];
 
 function decoded(field) {
@@ -69,13 +72,17 @@ function lineChart({ panel, field, x, y, rows, width, notes }) {
   if (panel.near_top && Math.min(...finite) < -top && Math.max(...finite) > -top) layout.yaxis.range = [-top, 1.15 * top];
   if (finite.every(Number.isInteger) && Math.max(...finite) - Math.min(...finite) < 6 && !field.percent) layout.yaxis.dtick = 1;
   layout.xaxis = x.numbers ? numberAxis(x, used) : positionAxis(x, width / 90);
+  const asBars = !x.numbers || (x.key === "phase" && used.length <= 4); // so few levels would hide each other
+  if (asBars) layout.yaxis.rangemode = "tozero";
   const traces = shown.map((row, order) => ({
-    type: x.numbers ? "scatter" : "bar",
-    mode: used.length > 40 ? "lines" : "lines+markers",
+    type: asBars ? "bar" : "scatter",
+    ...(asBars && { text: used.map((at) => (Number.isFinite(rows[row][at]) ? chartText(inWords(field, rows[row][at])) : "")), textposition: "outside", cliponaxis: false }),
+    mode: used.length > MOST_MARKERS ? "lines" : "lines+markers",
     name: y ? chartText(y.labels[row]) : "",
     x: used.map((at) => (x.numbers ? x.numbers[at] : at)),
     y: used.map((at) => finiteOrNull(rows[row][at])),
-    marker: x.numbers ? { symbol: MARKERS[order], size: 7 } : {},
+    marker: asBars ? {} : { symbol: MARKERS[order], size: 7 },
+    line: { dash: used.length > MOST_MARKERS ? DASHES[order % DASHES.length] : "solid" },
     hovertext: used.map((at) => hover(field, rows[row][at], [x, at], [y, row])),
     hoverinfo: "text",
   }));
@@ -88,10 +95,10 @@ function hover(field, value, ...places) {
 }
 
 // How a map is coloured: a colour for each category, or shades of one colour.
-function colouring({ field, rows, notes }) {
+function colouring({ field, rows, notes }, colorscale) {
   const bar = { thickness: 12, outlinewidth: 0, title: { ...titled(field), side: "right" }, tickformat: field.percent ? ".1~%" : ",~r" };
   if (field.shades) {
-    return { z: rows.map((row) => row.map((code) => field.shades[code] ?? null)), colorscale: SHADES, colorbar: { ...bar, title: { text: "units reserved per period", side: "right" } } };
+    return { z: rows.map((row) => row.map((code) => field.shades[code] ?? null)), colorscale, colorbar: { ...bar, title: { text: "units reserved per period", side: "right" } } };
   }
   if (field.categories) {
     const present = [...new Set(rows.flat().filter(Number.isFinite))].sort((one, other) => one - other);
@@ -106,28 +113,29 @@ function colouring({ field, rows, notes }) {
   }
   const z = rows.map((row) => row.map(finiteOrNull));
   if (!field.regret || !rows.flat().some((value) => value > 0.25) || !rows.flat().some((value) => value < 0.25)) {
-    return { z, colorscale: SHADES, reversescale: Boolean(field.regret), colorbar: bar };
+    return { z, colorscale, reversescale: Boolean(field.regret), colorbar: bar };
   }
   notes.push("The palest cells are 25% or more above the best.");
-  return { z, zmin: 0, zmax: 0.25, colorscale: SHADES, reversescale: true, colorbar: bar };
+  return { z, zmin: 0, zmax: 0.25, colorscale, reversescale: true, colorbar: bar };
 }
 
 function mapChart(view) {
   const { field, x, y, rows, width, notes } = view;
   const text = rows.map((row) => row.map((value) => (Number.isNaN(value) ? "" : inWords(field, value))));
-  const wrapped = text.map((row) => row.map((words) => chartText(words).replace(" every ", " every<br>")));
+  const room = (width - 150) / x.labels.length;
+  const wrapped = text.map((row) => row.map((words) => (6.6 * words.length + 8 < room ? chartText(words) : chartText(words).replace(" every ", " every<br>"))));
   const longest = Math.max(...wrapped.flat().flatMap((words) => words.split("<br>").map((line) => line.length)));
-  const fits = rows.length <= 12 && x.labels.length * (6 * longest + 8) < width - 150;
+  const fits = rows.length <= 12 && 6.6 * longest + 8 < room && Boolean(field.shades || !field.categories);
   const traces = [{
     type: "heatmap",
-    ...colouring(view),
+    ...colouring(view, fits ? PALE_SHADES : SHADES),
     x: range(x.labels.length),
     y: range(rows.length),
     xgap: x.labels.length > 70 ? 0 : 1,
     ygap: rows.length > 40 ? 0 : 1,
     hovertext: rows.map((row, j) => row.map((value, i) => hover(field, value, [x, i], [y, j]))),
     hoverinfo: "text",
-    ...(fits && { text: wrapped, texttemplate: "%{text}", textfont: { size: rows.length > 8 ? 10 : 11 } }),
+    ...(fits && { text: wrapped, texttemplate: "%{text}", textfont: { size: rows.length > 8 ? 10 : 12, color: "#111" } }),
   }];
   const best = field.regret ? rows.flatMap((row, j) => row.flatMap((value, i) => (value === 0 ? [[i, j]] : []))) : [];
   if (best.length && !fits) {

@@ -55,7 +55,7 @@ class Fields:
             "name": words(name),
             "units": "" if units == "share" else units,
             "percent": units == "share",
-            "meaning": label(array.attrs.get("long_name", "")) if self.cube.model else "",
+            "meaning": array.attrs.get("long_name", "") if self.cube.model else "",
             "categories": categories,
             "axes": [self._axis(array, dim) for dim in dims_of(array)],
             "bytes": 4 if short else 8,

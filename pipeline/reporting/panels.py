@@ -129,7 +129,9 @@ class Panels:
         if not names or not any(self.results.scans[name].sums.count for name in names):
             return None
         time = str(time_dim(data[names[0]]))
-        axes = [time, *self.choices.lanes, *(dim for dim in self.case_axes if dim in data[names[0]].dims)]
+        shaping = ranked_axes(self.results.scans[names[0]])
+        axes = [time, *self.choices.lanes, *(dim for dim in shaping if not by_contract or dim in self.case_axes)]
+        axes = list(dict.fromkeys(axes))
         if not by_contract:
             return self._panel("levels", {name: data[name] for name in names}, axes, "lines")
         own = math.prod(size for dim, size in data[names[0]].sizes.items() if dim in self.cube.own_dims)

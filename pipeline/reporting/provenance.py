@@ -8,7 +8,7 @@ import numpy as np
 from freightcube.analysis.blocks import each_block
 from freightcube.analysis.cube import Cube
 from freightcube.analysis.document import Block, Table, Text
-from freightcube.analysis.wording import axis_name, counted, label, listed, number, units_of, words
+from freightcube.analysis.wording import axis_name, counted, label, listed, number, printable, units_of, words
 from freightcube.sweeps.fields import VALUE_KEYS
 
 _MOST_LISTED = 8
@@ -23,7 +23,8 @@ def provenance(cube: Cube, thinned: set[str]) -> list[Block]:
         blocks.append(Table(["input", "meaning", "units", "values"], rows))
     for history in cube.histories:
         blocks.append(Text(f"Fitted to {label(history.get('file'))} ({label(history.get('digest'))}).", "note"))
-    charts = f" To keep this file small, some charts show only part of {listed(axis_name(cube, dim) for dim in sorted(thinned))}."
+    shortened = listed(axis_name(cube, dim) for dim in sorted(thinned))
+    charts = f" To keep this file small, some charts show only some values of {shortened}."
     blocks.append(Text(f"The text, tables and variance shares use every cell.{charts * bool(thinned)}", "note"))
     if isinstance(versions := cube.data.attrs.get("versions"), dict):
         made = ", ".join(f"{name} {version}" for name, version in versions.items())
@@ -47,7 +48,7 @@ def _accuracy(cube: Cube) -> str:
 
 
 def _described(cube: Cube, attrs: Any) -> list[str]:
-    return [label(attrs.get("long_name", "")), units_of(cube, attrs)]
+    return [printable(str(attrs.get("long_name", ""))), units_of(cube, attrs)]
 
 
 def _values(cube: Cube, dim: str) -> str:
