@@ -67,7 +67,7 @@ def find_table(grid: Grid, options: Options) -> Table:
     start = 1 if grid.header_is_first else options.header_row or _header_end(grid, rows, anchor, dated, options)
     if not any(map(any, rows[start:])):
         advice = f"Check {option('header_row')}." if options.header_row else "Export the data again."
-        raise grid.mistake(f"there are no data rows below the header ({grid.row_word} {start}). {advice}")
+        raise grid.mistake(f"there are no data rows below the header. {advice}")
     sample = [rows[at] for at in dated if at >= start] or [row for row in rows[start:] if any(row)]
     names = [" ".join(name.split()) if "\n" in name else name for name in rows[start - 1]] if start else [""] * width
     fields = [_field(position, name, [row[position] for row in sample]) for position, name in enumerate(names)]

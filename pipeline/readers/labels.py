@@ -28,8 +28,8 @@ def lane_labels(columns: Sequence[Column], kept: Mask) -> tuple[Integers, list[s
 
 
 def sorted_names(written: Sequence[str]) -> tuple[Integers, list[str]]:
-    """An accent stored apart from its letter looks the same, and is the same lane."""
-    composed = np.array([unicodedata.normalize("NFC", name) for name in written], object)
+    """A no-break space, or an accent stored apart from its letter, cannot be seen and makes no new lane."""
+    composed = np.array([unicodedata.normalize("NFC", name).replace("\xa0", " ") for name in written], object)
     order, names = pd.factorize(composed, sort=True)
     return order, list(names)
 

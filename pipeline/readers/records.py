@@ -129,6 +129,12 @@ def _layout_doubts(table: Table, layout: Layout, options: Options) -> list[str]:
         doubts.append(
             f"no header was found, so all rows were read as data. If there is one, set {option('header_row')}"
         )
+    dates = layout.date.sample
+    if layout.wide and not options.values and len(set(dates)) < 0.9 * len(dates):
+        doubts.append(
+            "each numeric column was read as a lane, although dates repeat. "
+            f"If one column is the {options.measure}, name it with {option(options.measure)}"
+        )
     if layout.passed_over:
         names = listed(field.name for field in layout.passed_over)
         doubts.append(

@@ -52,7 +52,7 @@ class Tally:
         """Unreadable cells: a few are counted, and more stop the read."""
         count = int(cells.sum())
         if count > max(FEW_FAULTS, FAULT_SHARE * entries) or 0 < entries <= 2 * count:
-            row = first(cells.any(axis=0))
+            row = first(np.asarray(cells.any(axis=0)))
             column = fields[first(cells[:, row])]
             text = self.body.columns[column.position].text(row)
             raise self.grid.mistake(
