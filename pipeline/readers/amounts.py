@@ -102,7 +102,9 @@ def _undressed(column: Column, weights: np.ndarray) -> tuple[pa.Array, Floats, s
     dressed = ~matches(column.texts, r"^[0-9.,]*$")
     if not dressed.any():
         return column.texts, signs, ""
-    texts = pc.utf8_normalize(column.texts.filter(dressed), "NFKC")
+    # Normalising would turn the footnote mark in 10² into a digit.
+    texts = pc.replace_substring_regex(column.texts.filter(dressed), r"(^|[^m])\p{No}", r"\1?")
+    texts = pc.utf8_normalize(texts, "NFKC")
     for fancy, plain in ("’'", "−-", "–-"):
         texts = pc.replace_substring(texts, fancy, plain)
     found = pc.extract_regex(texts, _DRESSED)

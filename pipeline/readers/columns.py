@@ -4,6 +4,7 @@ import re
 from dataclasses import dataclass
 
 from freightcube.readers import vocabulary
+from freightcube.readers.amounts import decimal_marks
 from freightcube.readers.date_spellings import spelling
 from freightcube.readers.grid import listed
 from freightcube.readers.header import Field, Table
@@ -99,18 +100,21 @@ def _find_values(table: Table, date: Field, lanes: list[Field], free: list[Field
     figures = [field for field in figures if field.kind == "number" or (field.header and not _is_note(field))]
     numbers = [field for field in figures if field.kind == "number"]
     may_be_wide = not lanes and table.start > 0 and _has_wide_shape(date, named, numbers)
+    # Among codes of countries or states, NO, ID and KG are lanes like the rest.
+    codes = [field for field in named if field.kind in ("number", "empty")]
+    if may_be_wide and len(codes) > 2 and all(re.fullmatch("[A-Z]{2}", field.header) for field in codes):
+        return Layout(date, codes, [], True, [])
     plain = [field for field in figures if not field.words & _ALL_MEASURES]
     found = [field for field in numbers if field.words & outright]
     # A named column full of faults is still the one meant, and reading it names them.
     found = found or [field for field in named if field.words & outright and field.kind != "date"]
     hinted = found or [field for field in numbers if field.words & loosely]
-    if len(hinted) == 1 and not (may_be_wide and len(plain) > 1 and not hinted[0].words <= _ALL_MEASURES | _QUALIFIERS):
+    unmistakable = bool(found) and found[0].words <= _ALL_MEASURES | _QUALIFIERS
+    if len(hinted) == 1 and (unmistakable or not may_be_wide or len(plain) <= 1):
         return Layout(date, hinted, lanes, False, [])
     if may_be_wide and len(figures) > 1 and _are_lane_names(figures):
         values = [field for field in figures if not re.match(vocabulary.BARE_TOTAL_LABEL, field.header, re.IGNORECASE)]
-        unnamed = [field for field in free if field.kind == "number" and not field.header]
-        others = [field for field in figures if field not in values]
-        others += [field for field in unnamed if field.position > date.position]
+        others = [field for field in free if field not in values and _might_be_lane(field, date)]
         if values:
             return Layout(date, values, [], True, others)
     other_measures = _ALL_MEASURES - outright - loosely - {"value", "amount"}
@@ -127,6 +131,12 @@ def _is_bookkeeping(field: Field) -> bool:
         return "index" not in field.words or field.words <= {"index", "level"}
     only_bookkeeping = bool(field.words & _BOOKKEEPING) and field.words <= _BOOKKEEPING | _QUALIFIERS
     return only_bookkeeping and not re.search(r"\d", field.header)
+
+
+def _might_be_lane(field: Field, date: Field) -> bool:
+    if field.words & vocabulary.CALENDAR or _is_note(field) or field.position < date.position:
+        return False
+    return field.kind == "number" or (bool(field.header) and any(map(decimal_marks, field.sample)))
 
 
 def _is_note(field: Field) -> bool:

@@ -64,7 +64,8 @@ def _find_separator(start: bytes, sample_rows: int) -> str:
     # A title may hold a date and a comma, so one or two rows prove nothing.
     most_rows = max(rows for _, rows in merits.values())
     best = max(merits, key=lambda separator: (3 * merits[separator][1] > most_rows, merits[separator]))
-    return " " if most_rows <= 1 and merit(" ")[0] > 1 else best
+    dated_by_spaces = 0 if merits[best][0] else merit(" ")[0]
+    return " " if dated_by_spaces > max(1, most_rows) else best
 
 
 def _records(data: bytes, separator: str, place: str) -> Iterator[Record]:

@@ -137,9 +137,7 @@ def _layout_doubts(table: Table, layout: Layout, options: Options) -> list[str]:
         )
     if layout.passed_over:
         names = listed(field.name for field in layout.passed_over)
-        doubts.append(
-            f"left out {names}: a total or unnamed column. To choose, list lanes in {option(options.measure)}"
-        )
+        doubts.append(f"left out {names}, as no lane. To choose the lanes, list them in {option(options.measure)}")
     if beside := [field.name for field in table.beside if field.is_filled and field not in layout.values]:
         doubts.append(f"left out a second table to the right, with {listed(beside)}")
     return doubts

@@ -74,7 +74,8 @@ def data_rows(tally: Tally, date: Field, days: Floats, values: Floats, labels: S
     if (shifted := body.overfull & (dated | ~np.isnan(values).all(axis=0))).any():
         raise tally.grid.mistake(
             f"this row has more cells than the header, as {int(shifted.sum()):,} in all do, so its values may be in "
-            f"the wrong columns. Put quotes around values that hold the separator, or check {option('separator')}.",
+            f"the wrong columns. Put quotes around values that hold the separator, close any open quote, "
+            f"or check {option('separator')}.",
             body.lines[first(shifted)],
         )
     says_total = np.any([column.matching(vocabulary.TOTAL_LABEL) for column in [dates, *labels]], axis=0)
