@@ -144,7 +144,8 @@ def regret_section(results: Results) -> Section | None:
         f"The safest {noun} has the least worst regret."
     )
     header = [*map(words, choices.lanes), "best in the case above", "mean regret", "worst regret"]
-    blocks: list[Block] = [Text(text), Table([*header, "safest", "mean regret", "worst regret"], rows)]
+    header += ["safest", "mean regret", "worst regret"]
+    blocks: list[Block] = [Text(text), Table(header, rows, cards=True)]
     if np.isinf(regret.worst).any() and any("inf" in row for row in rows):
         blocks.append(Text("inf: it is impossible in some case, or the best there costs nothing.", "note"))
     return Section(f"If you must keep one {noun}", blocks)

@@ -123,7 +123,7 @@ def _table(rows: Choices, dims: tuple[str, ...], cells: list[xr.Dataset]) -> Tab
     for name, title in LEVEL_TITLES.items():
         if name in present:
             columns[title] = [_levels(name, cell) for cell in cells]
-    return Table(list(columns), list(zip(*columns.values(), strict=True)))
+    return Table(list(columns), list(zip(*columns.values(), strict=True)), cards=True)
 
 
 def _how_often(rows: Choices, cell: xr.Dataset) -> str:

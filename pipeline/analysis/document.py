@@ -13,8 +13,9 @@ from rich.cells import cell_len
 from freightcube.analysis.wording import printable
 
 _LINE = 100
+_SHORT_CELL = 18
 _NARROWEST_WRAPPED = 36
-_NUMBER = re.compile(r"[-+<>]?[\d.,]+(e[-+]\d+)?%?|–|-?inf|")
+_NUMBER = re.compile(r"[-+<>]?[\d.,]+(e[-+]\d+)?%?|–|-?inf|any|")
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,7 @@ class Text:
 class Table:
     header: Sequence[str]
     rows: Sequence[Sequence[str]]
+    cards: bool = False  # on a phone, show each row as a card
 
     @property
     def numeric(self) -> list[bool]:
@@ -100,7 +102,9 @@ def _typeset(text: str) -> Markup:
 
 
 def _cell_class(text: str, numeric: bool) -> str:
-    return "number" if numeric else text if text in ("up", "down", "holds", "fails") else "text"
+    if numeric or text in ("up", "down", "holds", "fails"):
+        return "number" if numeric else text
+    return "short" if 0 < len(text) <= _SHORT_CELL else "text"
 
 
 _HTML = """\
@@ -109,13 +113,14 @@ _HTML = """\
 <p class="{{ block.style }}">{{ typeset(block.text) }}</p>
 {% else %}
 {% set numeric = block.numeric %}
-<div class="scroll"><table>
+<div class="scroll"><table{% if block.cards %} class="cards"{% endif %}>
 <thead><tr>{% for text in block.header %}
 <th class="{{ cell_class('', numeric[loop.index0]) }}">{{ typeset(text) }}</th>{% endfor %}</tr></thead>
 <tbody>
 {% for row in block.rows %}
 <tr>{% for text in row %}
-<td class="{{ cell_class(text, numeric[loop.index0]) }}">{{ typeset(text) }}</td>{% endfor %}</tr>
+<td class="{{ cell_class(text, numeric[loop.index0]) }}" data-label="{{ block.header[loop.index0] }}">
+{{- typeset(text) }}</td>{% endfor %}</tr>
 {% endfor %}
 </tbody></table></div>
 {% endif %}

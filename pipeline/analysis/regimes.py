@@ -1,6 +1,8 @@
 """Where the best choice changes along one axis."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
@@ -25,11 +27,18 @@ def runs_along(choices: Choices, dim: str, base: dict[str, int]) -> dict[tuple[i
     for region, regrets in line.regrets():
         for within in np.ndindex(regrets.shape[:-2]):
             lane = tuple(region[name].start + at for name, at in zip(line.lanes, within, strict=True))
-            for at, tied in enumerate(regrets[within] == 0, region[dim].start):
-                found = runs.setdefault(lane, [])
+            found = runs.setdefault(lane, [])
+            for first, last, tied in _stretches(regrets[within] == 0, region[dim].start):
                 # A candidate that merely ties with the one before it does not start a new regime.
                 shared = tied & still_best.get(lane, False)
                 goes_on = shared.any() or (bool(found) and found[-1].candidate == NO_CHOICE and not tied.any())
                 still_best[lane] = shared if goes_on else tied
-                found.append(Run(found.pop().first if goes_on else at, at, int(line.first_of(still_best[lane]))))
+                found.append(Run(found.pop().first if goes_on else first, last, int(line.first_of(still_best[lane]))))
     return runs
+
+
+def _stretches(tied: NDArray[np.bool_], start: int) -> Iterator[tuple[int, int, NDArray[np.bool_]]]:
+    """The first and last position of each stretch of equal rows, and the row."""
+    changes = np.flatnonzero((tied[1:] != tied[:-1]).any(-1)) + 1
+    for first, end in pairwise([0, *changes.tolist(), len(tied)]):
+        yield start + first, start + end - 1, tied[first]

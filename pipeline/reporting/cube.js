@@ -2,7 +2,7 @@
 // Draws the panels that panels.py describes. A field's values are row-major over its axes.
 
 const MOST_LINES = 7;
-const MOST_MARKERS = 50;
+const PIXELS_A_MARKER = 12;
 const DASHES = ["solid", "dash", "dot", "dashdot"];
 const MARKERS = ["circle", "square", "diamond", "triangle-up", "x", "triangle-down", "cross"];
 const PALE_SHADES = [[0, "#f4f8fb"], [1, "#5aa7d9"]]; // dark text is readable on all of them
@@ -61,8 +61,9 @@ function valueAxis(field) {
 }
 
 function lineChart({ panel, field, x, y, rows, width, notes }) {
-  const shown = spread(rows.length, MOST_LINES);
-  if (shown.length < rows.length) notes.push(`${shown.length} values of ${y.name} are drawn; the map shows more.`);
+  const filled = range(rows.length).filter((row) => rows[row].some(Number.isFinite));
+  const shown = spread(filled.length, MOST_LINES).map((at) => filled[at]);
+  if (shown.length < filled.length) notes.push(`${shown.length} of the values of ${y.name} are drawn${panel.fixed ? "" : "; the map shows more"}.`);
   const layout = { yaxis: valueAxis(field), showlegend: Boolean(y), legend: { title: { text: y && y.numbers ? chartText(`${y.name}  `) : "" } } };
   const finite = shown.flatMap((row) => rows[row]).filter(Number.isFinite);
   const top = Math.max(0.01, ...finite);
@@ -72,17 +73,18 @@ function lineChart({ panel, field, x, y, rows, width, notes }) {
   if (panel.near_top && Math.min(...finite) < -top && Math.max(...finite) > -top) layout.yaxis.range = [-top, 1.15 * top];
   if (finite.every(Number.isInteger) && Math.max(...finite) - Math.min(...finite) < 6 && !field.percent) layout.yaxis.dtick = 1;
   layout.xaxis = x.numbers ? numberAxis(x, used) : positionAxis(x, width / 90);
+  const crowded = used.length * PIXELS_A_MARKER > width;
   const asBars = !x.numbers || (x.key === "phase" && used.length <= 4); // so few levels would hide each other
   if (asBars) layout.yaxis.rangemode = "tozero";
   const traces = shown.map((row, order) => ({
     type: asBars ? "bar" : "scatter",
     ...(asBars && { text: used.map((at) => (Number.isFinite(rows[row][at]) ? chartText(inWords(field, rows[row][at])) : "")), textposition: "outside", cliponaxis: false }),
-    mode: used.length > MOST_MARKERS ? "lines" : "lines+markers",
+    mode: crowded ? "lines" : "lines+markers",
     name: y ? chartText(y.labels[row]) : "",
     x: used.map((at) => (x.numbers ? x.numbers[at] : at)),
     y: used.map((at) => finiteOrNull(rows[row][at])),
     marker: asBars ? {} : { symbol: MARKERS[order], size: 7 },
-    line: { dash: used.length > MOST_MARKERS ? DASHES[order % DASHES.length] : "solid" },
+    line: { dash: crowded ? DASHES[order % DASHES.length] : "solid" },
     hovertext: used.map((at) => hover(field, rows[row][at], [x, at], [y, row])),
     hoverinfo: "text",
   }));
@@ -125,17 +127,17 @@ function mapChart(view) {
   const room = (width - 150) / x.labels.length;
   const wrapped = text.map((row) => row.map((words) => (6.6 * words.length + 8 < room ? chartText(words) : chartText(words).replace(" every ", " every<br>"))));
   const longest = Math.max(...wrapped.flat().flatMap((words) => words.split("<br>").map((line) => line.length)));
-  const fits = rows.length <= 12 && 6.6 * longest + 8 < room && Boolean(field.shades || !field.categories);
+  const fits = rows.length <= 12 && 6.6 * longest + 8 < room;
   const traces = [{
     type: "heatmap",
     ...colouring(view, fits ? PALE_SHADES : SHADES),
     x: range(x.labels.length),
     y: range(rows.length),
-    xgap: x.labels.length > 70 ? 0 : 1,
+    xgap: room < 8 ? 0 : 1,
     ygap: rows.length > 40 ? 0 : 1,
     hovertext: rows.map((row, j) => row.map((value, i) => hover(field, value, [x, i], [y, j]))),
     hoverinfo: "text",
-    ...(fits && { text: wrapped, texttemplate: "%{text}", textfont: { size: rows.length > 8 ? 10 : 12, color: "#111" } }),
+    ...(fits && { text: wrapped, texttemplate: "%{text}", textfont: { size: rows.length > 8 ? 10 : 12, color: field.categories && !field.shades ? undefined : "#111" } }),
   }];
   const best = field.regret ? rows.flatMap((row, j) => row.flatMap((value, i) => (value === 0 ? [[i, j]] : []))) : [];
   if (best.length && !fits) {
@@ -172,7 +174,7 @@ function showPanel(figure, panel, state) {
     addControl(figure, "By", [...names(others), "nothing"], y ? others.indexOf(y) : others.length, (at) => again({ y: others[at]?.key ?? null }));
   }
   const styles = ["lines", "map"];
-  if (!panel.fixed) addControl(figure, "As", styles, styles.indexOf(state.style), (at) => again({ style: styles[at] }));
+  if (!panel.fixed) addControl(figure, "As", ["graph", "map"], styles.indexOf(state.style), (at) => again({ style: styles[at] }));
   for (const axis of others.filter((other) => other !== y)) {
     addControl(figure, axis.name, axis.labels, positionOf(axis), (at) => again({ slice: new Map(state.slice).set(axis.key, axis.labels[at]) }));
   }
@@ -193,7 +195,7 @@ function showPanel(figure, panel, state) {
 
 function showShares(figure, chosen) {
   const outputs = pageData.sensitivities;
-  const { name, axes, first_order: alone, total } = outputs[chosen];
+  const { axes, first_order: alone, total } = outputs[chosen];
   figure.querySelector(".controls").replaceChildren();
   if (outputs.length > 1) addControl(figure, "Show", outputs.map((output) => output.name), chosen, (at) => showShares(figure, at));
   const bars = (title, shares, color) => ({
@@ -202,7 +204,7 @@ function showShares(figure, chosen) {
   const chart = figure.querySelector(".chart");
   chart.style.height = `${110 + 34 * Math.max(...outputs.map((output) => output.axes.length))}px`;
   draw(chart, [bars("alone", alone, pageData.colours[0]), bars("with its interactions", total, pageData.colours[4])], {
-    xaxis: { title: { text: chartText(`share of the variance of ${name}`) }, tickformat: ".0%", rangemode: "tozero" },
+    xaxis: { title: { text: "share of the variance" }, tickformat: ".0%", rangemode: "tozero" },
     yaxis: { tickvals: range(axes.length), ticktext: axes.map(chartText), autorange: "reversed", showgrid: false, zeroline: false, ticklabelstandoff: 6 },
   });
 }

@@ -2,7 +2,7 @@
 
 import base64
 import math
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
@@ -30,22 +30,13 @@ class Fields:
         counts = {dim: min(size, _MOST_POINTS) for dim, size in sizes.items()}
         spared = {*spared, *(dim for dim in sizes if self.cube.is_lane(dim))}
         for dims, floor in ((set(sizes) - spared, 3), (set(sizes), 3), (set(sizes), 1)):
-            while math.prod(counts.values()) > max(most, 1) and (
-                longer := [d for d in sizes if d in dims and counts[d] > floor]
-            ):
-                longest = max(longer, key=counts.__getitem__)
+            while math.prod(counts.values()) > most and any(counts[dim] > floor for dim in dims):
+                longest = max((dim for dim in sizes if dim in dims), key=counts.__getitem__)
                 counts[longest] = max(floor, int(counts[longest] * 0.9))
         return {dim: self._spread(array, dim, count) for dim, count in counts.items() if count < sizes[dim]}
 
-    def field(
-        self,
-        name: str,
-        array: xr.DataArray,
-        most: float,
-        spared: Collection[str] = (),
-        categories: Sequence[str] | None = None,
-    ) -> dict[str, Any]:
-        """With `categories`, the values are positions among them."""
+    def field(self, name: str, array: xr.DataArray, most: float, spared: Collection[str] = ()) -> dict[str, Any]:
+        """The attribute `drawing` holds more keys for cube.js."""
         array = array.isel(self.positions(array, most, spared))
         values = np.asarray(read(array, {}, dims_of(array)), float)
         sizes = np.abs(values[np.isfinite(values) & (values != 0)])
@@ -56,7 +47,7 @@ class Fields:
             "units": "" if units == "share" else units,
             "percent": units == "share",
             "meaning": array.attrs.get("long_name", "") if self.cube.model else "",
-            "categories": categories,
+            **array.attrs.get("drawing", {}),
             "axes": [self._axis(array, dim) for dim in dims_of(array)],
             "bytes": 4 if short else 8,
             "values": base64.b64encode(values.astype("<f4" if short else "<f8").tobytes()).decode(),

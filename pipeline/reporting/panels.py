@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from numpy.typing import NDArray
 
-from freightcube.analysis.blocks import dims_of
 from freightcube.analysis.choice_text import candidate_name, choice_noun
 from freightcube.analysis.choices import NO_CHOICE, Choices, middle
 from freightcube.analysis.contract_text import LEVEL_TITLES
@@ -58,10 +58,10 @@ class Panels:
     def _panel(self, key: str, arrays: dict[str, xr.DataArray], axes: list[str], style: str, **more: Any) -> Panel:
         """`axes` are tried in order for the horizontal axis and the second one. Small arrays leave room for others."""
         arrays = {name: array for name, array in arrays.items() if array.size > 1}
-        room, fields, categories = float(_BUDGETS[key]), {}, more.pop("categories", {})
+        room, fields = float(_BUDGETS[key]), {}
         for done, name in enumerate(sorted(arrays, key=lambda name: arrays[name].size)):
             most = room / (len(arrays) - done)
-            fields[name] = self.fields.field(name, arrays[name], most, axes[:2], categories.get(name))
+            fields[name] = self.fields.field(name, arrays[name], most, axes[:2])
             room -= min(most, arrays[name].size)
         return {"fields": [fields[name] for name in arrays], "axes": axes, "style": style, **more}
 
@@ -89,37 +89,18 @@ class Panels:
         return self.choices.at(self.fields.positions(cases, most, spared))
 
     def _regimes(self) -> Panel | None:
+        regret = self.choices.regret
+        if (regret.best_or_tied.reshape(-1, self.choices.count).sum(0) == regret.cases.sum()).any():
+            return None  # one candidate is best everywhere
         choices = self._thinned_cases(_BUDGETS["regimes"] / 5, self.case_axes[:2])
         picked = {f"best_{name}": choices.cube.parameter(name) for name in choices.terms}
         picked |= {f"best_{dim}": choices.cube.data[dim] for dim in choices.dims if self.cube.numeric(dim)}
         picked |= {"its_saving": choices.cube.data.get("savings")}
         best = choices.best({name: array for name, array in picked.items() if array is not None})
-        candidates, arrays, categories = best["candidate"], {}, {}
-        winners = np.unique(candidates.values[candidates.values != NO_CHOICE])
-        if (
-            len(winners) < 2
-            or (choices.regret.best_or_tied == choices.regret.cases[..., None])
-            .all(tuple(range(len(choices.lanes))))
-            .any()
-        ):
-            return None
-        names = {int(winner): candidate_name(choices, int(winner), with_terms=False) for winner in winners}
         title = f"best_{choice_noun(choices)}"
-        categories[title] = list(dict.fromkeys(names.values()))
-        codes = np.full(choices.count + 1, np.nan)
-        codes[list(names)] = [categories[title].index(name) for name in names.values()]
-        arrays[title] = candidates.copy(data=codes[candidates.values])
-        rest = {str(name): array for name, array in best.items() if name not in ("candidate", title)}
-        # Contracts are too many to tell apart by colour, so their map is shaded by capacity and labelled in full.
-        shaded = "best_capacity" in rest and set(choices.dims) <= {"capacity", "interval"}
-        panel = self._panel("regimes", arrays | rest, self.case_axes, "map", categories=categories)
-        if shaded:
-            order = {
-                name: choices.terms["capacity"][winner] / choices.terms["interval"][winner]
-                for winner, name in names.items()
-            }
-            panel["fields"][0]["shades"] = [order[name] for name in categories[title]]
-        return panel
+        arrays = {title: _named_winners(choices, best["candidate"])}
+        arrays |= {str(name): array for name, array in best.items() if name not in ("candidate", title)}
+        return self._panel("regimes", arrays, self.case_axes, "map")
 
     def _levels(self) -> Panel | None:
         """Levels and plans over time, under the best contract where there is one."""
@@ -137,7 +118,7 @@ class Panels:
         own = math.prod(size for dim, size in data[names[0]].sizes.items() if dim in self.cube.own_dims)
         choices = self._thinned_cases(_BUDGETS["levels"] / len(names) / own, axes[1:2])
         best = choices.best({name: choices.cube.data[name] for name in names})
-        caption = "Each line is under the best contract of its own case. Phase 0 is the shipment period."
+        caption = "Each series is under the best contract of its own case. Phase 0 is the shipment period."
         return self._panel("levels", {name: best[name] for name in names}, axes, "lines", caption=caption)
 
     def _costs(self) -> Panel | None:
@@ -150,21 +131,9 @@ class Panels:
         numeric = [dim for dim in varied if self.cube.numeric(dim)]
         axes = list(dict.fromkeys([*(numeric or self.case_axes[:1]), *varied, *self.case_axes]))
         kept = self.fields.positions(whole.array, _BUDGETS["costs"] / (len(names) + 1), [*whole.dims, *axes[:2]])
-        choices = whole.at({dim: at for dim, at in kept.items() if dim not in whole.dims})
-        outer, shown = [*choices.lanes, *choices.case_dims], whole.array.isel(kept)
-        among = np.ix_(*(kept.get(dim, np.arange(size)) for dim, size in zip(whole.dims, whole.shape, strict=True)))
-        gaps = np.empty([shown.sizes[dim] for dim in (*outer, *whole.dims)])
-        for region, regrets in choices.regrets():
-            gaps[tuple(region[dim] for dim in outer)] = regrets[..., np.ravel_multi_index(among, whole.shape)]
-        labels = {dim: self.cube.at(kept).data.variables[dim] for dim in dims_of(shown)}
-        gap = xr.DataArray(
-            np.where(np.isinf(gaps), np.nan, gaps), labels, (*outer, *whole.dims), attrs={"units": "share"}
-        )
-        arrays = {f"{'loss' if whole.maximise else 'extra cost'} against the best": gap}
+        arrays = {f"{'loss' if whole.maximise else 'extra cost'} against the best": _regrets(whole, kept)}
         arrays |= {name: data[name].isel(kept, missing_dims="ignore") for name in names}
-        panel = self._panel("costs", arrays, axes, "map" if len(numeric) > 1 else "lines")
-        panel["fields"][0]["regret"] = True
-        return panel
+        return self._panel("costs", arrays, axes, "map" if len(numeric) > 1 else "lines")
 
     def _policy(self) -> Panel | None:
         tables = {n: a for n in self.cube.outputs if len(self.cube.own_dims & set((a := self.cube.data[n]).dims)) > 2}
@@ -178,6 +147,34 @@ class Panels:
         ]
         axes = list(dict.fromkeys([*self.case_axes[:1], *labelled, *self.case_axes]))
         return self._panel("explore", {name: scans[name].array for name in names}, axes, "lines")
+
+
+def _named_winners(choices: Choices, candidates: xr.DataArray) -> xr.DataArray:
+    """As positions among their names. Rival offers go by the offer's name alone."""
+    winners = np.unique(candidates.values[candidates.values != NO_CHOICE]).tolist()
+    names = {winner: candidate_name(choices, winner, with_terms=False) for winner in winners}
+    codes = {name: code for code, name in enumerate(dict.fromkeys(names.values()))}
+    lookup = np.full(choices.count + 1, np.nan)  # the last is for NO_CHOICE
+    lookup[winners] = [codes[name] for name in names.values()]
+    drawing: dict[str, Any] = {"categories": list(codes)}
+    if len(choices.terms) == 2 and set(choices.dims) <= set(choices.terms):
+        # Contracts are too many to tell apart by colour, so they are shaded by their capacity per period.
+        sizes = choices.terms["capacity"] / choices.terms["interval"]
+        drawing["shades"] = list({name: sizes[winner] for winner, name in names.items()}.values())
+    return candidates.copy(data=lookup[candidates.values]).assign_attrs(drawing=drawing)
+
+
+def _regrets(whole: Choices, kept: dict[str, NDArray[np.intp]]) -> xr.DataArray:
+    """At the `kept` positions. A candidate that is not kept still counts as the best."""
+    choices, shown = whole.at({dim: at for dim, at in kept.items() if dim not in whole.dims}), whole.cube.at(kept)
+    outer = [*choices.lanes, *choices.case_dims]
+    among = np.ix_(*(kept.get(dim, np.arange(size)) for dim, size in zip(whole.dims, whole.shape, strict=True)))
+    gaps = np.empty([shown.sizes[dim] for dim in (*outer, *whole.dims)])
+    for region, regrets in choices.regrets():
+        gaps[tuple(region[dim] for dim in outer)] = regrets[..., np.ravel_multi_index(among, whole.shape)]
+    labels = [(dim, shown.labels(dim)) for dim in (*outer, *whole.dims)]
+    attrs = {"units": "share", "drawing": {"regret": True}}
+    return xr.DataArray(np.where(np.isinf(gaps), np.nan, gaps), labels, attrs=attrs)
 
 
 def sensitivities(results: Results) -> list[dict[str, Any]]:
