@@ -85,10 +85,17 @@ def _dated_rows(rows: Rows, options: Options) -> tuple[int, list[int]]:
                 dated.append(at)
             elif cell and not decimal_marks(cell) and not asked:
                 asked = options.date is not None and folded(cell) == folded(str(options.date))
-                announced = announced or asked or bool(words(cell) & vocabulary.DATE)
+                announced = announced or asked or _names_dates(cell)
         if len(dated) > len(best[1]):
             best = position, dated
     return best
+
+
+def _names_dates(header: str) -> bool:
+    """Under "Ship date" or "Week", 45292 is a date. Under "Units per day" it is not."""
+    named = words(header)
+    measured = any(named & tier for tiers in vocabulary.MEASURES.values() for tier in tiers)
+    return "date" in named or (bool(named & (vocabulary.DATE | {"week", "month"})) and not measured)
 
 
 def _header_end(grid: Grid, rows: Rows, anchor: int, dated: list[int], options: Options) -> int:
@@ -134,7 +141,7 @@ def _refuse_dates_across(grid: Grid, rows: Rows) -> None:
 
 def _field(position: int, header: str, sample: list[str]) -> Field:
     entries = [cell for cell in sample if not _ABSENT.match(cell)]
-    named_date = bool(words(header) & vocabulary.DATE)
+    named_date = _names_dates(header)
     dates = sum(is_date(cell) or (named_date and numbered_day(cell) is not None) for cell in entries)
     if not entries:
         kind = "empty"

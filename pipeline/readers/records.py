@@ -18,6 +18,7 @@ from freightcube.readers.options import Options, option
 from freightcube.readers.rows import Tally, data_rows
 from freightcube.readers.sources import open_table
 from freightcube.readers.spans import stray_date
+from freightcube.readers.vocabulary import UNIT
 from freightcube.sweeps.mistakes import shown
 
 # Besides the lanes, this many text columns are read to see whether a row calls itself a total.
@@ -135,6 +136,10 @@ def _layout_doubts(table: Table, layout: Layout, options: Options) -> list[str]:
             "each numeric column was read as a lane, although dates repeat. "
             f"If one column is the {options.measure}, name it with {option(options.measure)}"
         )
+    for field in table.fields:
+        units = sorted({cell.casefold() for cell in field.sample if cell})
+        if field.kind == "text" and field.words & UNIT and len(field.words) == 1 and len(units) > 1:
+            doubts.append(f"the column {shown(field.name)} holds {listed(units)}, and no value was converted")
     if layout.passed_over:
         names = listed(field.name for field in layout.passed_over)
         doubts.append(f"left out {names}, as no lane. To choose the lanes, list them in {option(options.measure)}")

@@ -97,15 +97,15 @@ def data_rows(tally: Tally, date: Field, days: Floats, values: Floats, labels: S
     return dated & ~totals, doubtful
 
 
-def _sums(candidates: Mask, data: Mask, values: Floats) -> Mask:
-    """The candidates that equal the sum of all data rows, or of two or more since the candidate before."""
+def _sums(candidates: Mask, data: Mask, values: Floats, fewest: int = 2) -> Mask:
+    """The candidates that equal the sum of all data rows, or of those (`fewest` or more) since the one before."""
     rows = np.flatnonzero(candidates)
     found = np.zeros(len(candidates), bool)
     if rows.size:
         running = np.cumsum(np.where(data, np.nan_to_num(values), 0), axis=1)
         stated = values[:, rows]
         since = np.diff(running[:, rows], axis=1, prepend=0)
-        several = np.diff(np.cumsum(data)[rows], prepend=0) > 1
+        several = np.diff(np.cumsum(data)[rows], prepend=0) >= fewest
         found[rows] = (_agree(stated, since) & several) | _agree(stated, running[:, -1:])
     return found
 
@@ -118,8 +118,8 @@ def _dated_totals(candidates: Mask, dated: Mask, values: Floats, labels: Sequenc
     """Total is also a company, so a dated row is a total only if the figures bear that out."""
     if not candidates.any() or not (others := dated & ~candidates).any():
         return np.zeros(len(dated), bool), np.zeros(len(dated), bool)
-    bare = candidates & np.any([column.matching(vocabulary.BARE_TOTAL_LABEL) for column in labels], axis=0)
-    totals = _sums(candidates, others, values)
+    bare = candidates & np.any([column.matching(vocabulary.PLAIN_TOTAL_LABEL) for column in labels], axis=0)
+    totals = _sums(candidates, others, values, fewest=1 if candidates.sum() > 1 else 2)
     if totals.sum() < 0.9 * candidates.sum():
         totals &= bare
     if math.isclose(np.nansum(values[:, bare]), np.nansum(values[:, others]), rel_tol=1e-6):

@@ -15,6 +15,7 @@ DATE = _set(
 CALENDAR = _set("year month week weekday day quarter wk yr dow jahr monat woche kw annee mois semaine ano mes semana")
 IDENTIFIER = _set("id no nr num number code ref reference index unnamed sku zip postcode line row po key invoice")
 NOTE = _set("note notes comment comments remark remarks source status unit units uom currency bemerkung kommentar")
+UNIT = _set("unit uom currency ccy einheit wahrung unite devise unidad moneda")
 LANE = _set("lane route origin destination country customer region location corridor product item carrier")
 # Words that tell apart two figures for one lane, as in "qty ordered" and "qty shipped".
 STAGE = _set(
@@ -44,6 +45,8 @@ _TOTAL = (
 )
 TOTAL_LABEL = rf"^(?:.*[\s(*])?{_TOTAL}(?:[\s:.)*].*)?$|^(?:合计|总计|合計|小計|합계)"
 BARE_TOTAL_LABEL = rf"^(?:{_TOTAL}|all)\W*$"
+# "North Total", but not "Total Energies".
+PLAIN_TOTAL_LABEL = rf"(?:^|\s){_TOTAL}\W*$"
 
 
 @lru_cache(maxsize=4096)

@@ -159,6 +159,23 @@ def test_a_doubtful_label_is_kept_with_a_warning(tmp_path, line, warning, lane):
         assert by_lane(read_orders(saved(tmp_path, CLEAN + line), lane="lane")) == WEEKLY | {lane: [9, 0, 0, 0]}
 
 
+def test_dated_subtotals_are_not_counted_twice(tmp_path):
+    rows = [("A", 3), ("A", 4), ("A Total", 7), ("B", 5), ("B Total", 5), ("Grand Total", 12)]
+    path = saved(tmp_path, as_text([HEADER, *(["2024-01-02", *row] for row in rows)]))
+    with pytest.warns(UserWarning, match="3 total rows"):
+        assert read_orders(path).sum() == 12
+
+
+def test_a_column_of_mixed_units_is_pointed_out(tmp_path):
+    with pytest.warns(UserWarning, match="'kg', 't'"):
+        read_orders(saved(tmp_path, "date,qty,unit\n2024-01-02,5,kg\n2024-01-03,2,t\n"))
+
+
+def test_the_header_tells_serials_from_quantities(tmp_path):
+    orders = read_orders(saved(tmp_path, "Week starting,Units per day\n45292,45000\n"))
+    assert (iso_days(orders["period"]), by_lane(orders)) == (["2024-01-01"], {"all": [45000]})
+
+
 def test_a_file_with_no_header_keeps_its_first_row(tmp_path):
     with pytest.warns(UserWarning, match="no header"):
         assert by_lane(read_orders(saved(tmp_path, as_text(ORDERS)), lane=2)) == WEEKLY
