@@ -18,7 +18,7 @@ const chartTemplate = {
     legend: { orientation: "h", x: 0, y: 1.02, yanchor: "bottom" },
     hoverlabel: { namelength: -1 },
     dragmode: false, // so that a finger on a chart scrolls the page
-    xaxis: { automargin: true, gridcolor: "#e8ecf0", zerolinecolor: "#aab5c0", title: { standoff: 8 } },
+    xaxis: { automargin: true, ticklabeloverflow: "allow", gridcolor: "#e8ecf0", zerolinecolor: "#aab5c0", title: { standoff: 8 } },
     yaxis: { automargin: true, gridcolor: "#e8ecf0", zerolinecolor: "#aab5c0", title: { standoff: 8 } },
   },
 };
