@@ -24,7 +24,8 @@ def far_slopes(levels: Floats, transition: Floats, discount: Floats, backlog_slo
             break
         waits |= better
         system = np.eye(levels.shape[1]) - waits[:, :, None] * step
-        slopes = np.linalg.solve(system, np.where(waits, backlog_slope[:, None], -levels)[..., None])[..., 0]
+        rewards = np.where(waits, backlog_slope[:, None], -levels)
+        slopes = np.linalg.solve(system, rewards[..., None])[..., 0].astype(float)
     return slopes
 
 

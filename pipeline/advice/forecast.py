@@ -131,7 +131,7 @@ def _posterior(orders: Floats, noise: float, years: Floats, random: np.random.Ge
 def _resampled_ratios(
     orders: Floats, fitted: Floats, level: float, term: int, calendar: Calendar, random: np.random.Generator
 ) -> Floats:
-    """Runs of orders over rate, scaled to keep the history's total. A time when the lane was far below `level` is drawn less."""
+    """Runs of orders over rate, scaled to keep the total. A time when the lane was far below `level` is drawn less."""
     ratios = orders / np.maximum(fitted, 1e-12)
     starts = np.arange(len(orders) % calendar.cycle, len(orders), calendar.cycle)
     length = max(1, min(calendar.run, len(orders) // 4) // calendar.cycle) * calendar.cycle

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.interpolate import make_interp_spline
 
 from freightcube.advice.forecast import Floats
 from freightcube.api import solve
@@ -11,10 +12,11 @@ from freightcube.kernels.demand import empirical
 from freightcube.kernels.replay import Offers
 
 INTERVALS = (1, 2, 3, 4)
-# Demand is counted in sixteenths of the forecast's mean, so that lanes of any size share one grid of contracts.
-_UNITS_IN_MEAN = 16
-_LARGEST_DEMAND = 254
-_MOST_MEANS_RESERVED = 8
+# Capacities a period, as multiples of the forecast's mean, so that lanes of any size share one grid of contracts.
+_SIZES = np.append(np.arange(1, 20) / 16, 1.25 * 1.1 ** np.arange(17))
+# The work grows with the square of this, and levels are smooth in capacity, so they are interpolated.
+_UNITS_IN_MEAN = 4
+_LARGEST_DEMAND = 62
 # The model's levels are for a steady law and no end. A term ends and the rate may move, so nearby ones are tried too.
 _LEVEL_FACTORS = (1, 0.5, 2)
 
@@ -31,43 +33,45 @@ class Terms:
 
 def solve_offers(forecasts: Sequence[Floats], terms: Terms) -> list[Offers]:
     """For each forecast's (future, period) orders, in their own units. All are solved in one sweep."""
-    capacity, interval = _menu(terms)
-    units = [futures.mean() / _UNITS_IN_MEAN for futures in forecasts]
-    laws = [
-        {"name": position, "pmf": empirical(np.minimum(futures.ravel() / (unit or 1), _LARGEST_DEMAND))}
-        for position, (futures, unit) in enumerate(zip(forecasts, units, strict=True))
+    sizes, intervals = _menu(terms)
+    means = [futures.mean() for futures in forecasts]
+    solved_sizes = np.arange(np.ceil(sizes[-1] * _UNITS_IN_MEAN) + 1) / _UNITS_IN_MEAN
+    solved = _solve_levels(
+        [futures / (mean or 1) for futures, mean in zip(forecasts, means, strict=True)], solved_sizes, intervals, terms
+    )
+    levels = make_interp_spline(solved_sizes, solved, k=1, axis=2)(sizes).reshape(len(forecasts), -1, solved.shape[-1])
+    capacity = np.tile(np.outer(intervals, sizes).ravel(), len(_LEVEL_FACTORS))
+    interval = np.tile(np.repeat(intervals, len(sizes)), len(_LEVEL_FACTORS))
+    return [
+        Offers(mean * capacity, interval, mean * np.concatenate([factor * each for factor in _LEVEL_FACTORS]))
+        for mean, each in zip(means, levels, strict=True)
     ]
-    # No order waits past the term, so a patience far beyond it would only slow the solve.
-    waiting_cost = max(terms.waiting_cost, 1 - terms.discount + 1 / min(2 * terms.length, 100))
+
+
+def _solve_levels(forecasts: Sequence[Floats], sizes: Floats, intervals: Floats, terms: Terms) -> Floats:
+    """(forecast, interval, size, phase). Orders, sizes and levels are all in means."""
+    quantities = (np.minimum(futures.ravel() * _UNITS_IN_MEAN, _LARGEST_DEMAND) for futures in forecasts)
+    offers = [{"capacity": round(size * _UNITS_IN_MEAN * t), "interval": t} for t in intervals for size in sizes]
     cube = solve(
         "make-to-order",
-        demand=laws,
+        demand=[{"name": position, "pmf": empirical(each)} for position, each in enumerate(quantities)],
         spot_rate=1,
-        waiting_cost_ratio=waiting_cost,
+        # No order waits past the term, so a patience far beyond it would only slow the solve.
+        waiting_cost_ratio=max(terms.waiting_cost, 1 - terms.discount + 1 / min(2 * terms.length, 100)),
         discount_factor=terms.discount,
-        cases={"offer": [{"capacity": c, "interval": t} for c, t in zip(capacity, interval, strict=True)]},
+        cases={"offer": offers},
         outputs=["ship_down_to"],
     )
     if cube["status"].any():
         raise RuntimeError("a candidate contract could not be solved")
-    solved = np.nan_to_num(cube["ship_down_to"].transpose("demand", "offer", "phase").values)
-    capacity, interval = np.tile(capacity, len(_LEVEL_FACTORS)), np.tile(interval, len(_LEVEL_FACTORS))
-    return [
-        Offers(unit * capacity, interval, unit * np.concatenate([factor * levels for factor in _LEVEL_FACTORS]))
-        for unit, levels in zip(units, solved, strict=True)
-    ]
+    levels = np.nan_to_num(cube["ship_down_to"].transpose("demand", "offer", "phase").values) / _UNITS_IN_MEAN
+    return levels.reshape(len(forecasts), len(intervals), len(sizes), -1)
 
 
 def _menu(terms: Terms) -> tuple[Floats, Floats]:
-    """Capacities and intervals. Reserving more than the mean over the rate's share must lose."""
-    most = _UNITS_IN_MEAN * min(_MOST_MEANS_RESERVED, max(1, 1 / max(terms.contract_rate, 1e-9)))
-    coarse = np.rint(1.25 * _UNITS_IN_MEAN * 1.1 ** np.arange(24))
-    per_period = np.append(np.arange(1, coarse[0]), coarse)
-    per_period = per_period[per_period <= most]
+    """Capacities a period, in means, and intervals. Reserving more than the mean over the rate's share must lose."""
     # Orders wait half an interval on average, which must not eat the whole saving.
-    intervals = [
-        t
-        for t in INTERVALS
-        if t == 1 or (t <= terms.length and terms.waiting_cost * (t - 1) / 2 < 1 - terms.contract_rate)
+    worthwhile = [
+        t for t in INTERVALS if t <= terms.length and terms.waiting_cost * (t - 1) / 2 < 1 - terms.contract_rate
     ]
-    return np.outer(intervals, per_period).ravel(), np.repeat(intervals, len(per_period)).astype(float)
+    return _SIZES[_SIZES * min(terms.contract_rate, 1) <= 1], np.array(worthwhile or [1], float)

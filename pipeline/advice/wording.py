@@ -25,10 +25,10 @@ def periods(count: float, advice: xr.Dataset) -> str:
 
 
 def quote(advice: xr.Dataset) -> str:
-    given = advice.attrs
+    spot, contract, waiting = (f"{advice.attrs[key]:,.10g}" for key in ("spot_rate", "contract_rate", "waiting_cost"))
     return (
-        f"For the next {periods(given['term'], advice)}, with spot at {given['spot_rate']:,.10g} an item, a contract at "
-        f"{given['contract_rate']:,.10g} a reserved item, and waiting at {given['waiting_cost']:,.10g} an item a {given['period']}."
+        f"For the next {periods(advice.attrs['term'], advice)}, with spot at {spot} an item, a contract at {contract} "
+        f"a reserved item, and waiting at {waiting} an item a {advice.attrs['period']}."
     )
 
 
@@ -39,7 +39,8 @@ def verdict(lane: xr.Dataset) -> str:
     if lane["capacity"] == 0:
         return "stay on spot"
     interval = int(lane["interval"])
-    return f"reserve {amount(float(lane['capacity']))} every {lane.attrs['period'] if interval == 1 else periods(interval, lane)}"
+    every = lane.attrs["period"] if interval == 1 else periods(interval, lane)
+    return f"reserve {amount(float(lane['capacity']))} every {every}"
 
 
 def reasons(lane: xr.Dataset) -> list[str]:

@@ -1,5 +1,7 @@
 """The command line. Commands import what they need when they run, so that `--help` is quick."""
 
+from collections.abc import Callable
+
 import typer
 
 from freightcube.cli import advising, answers, catalogue, inspection, reproduction, running
@@ -14,7 +16,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 
-for command in (
+_COMMANDS: tuple[Callable[..., None], ...] = (
     running.run,
     *advising.COMMANDS,
     catalogue.models,
@@ -22,7 +24,8 @@ for command in (
     *answers.COMMANDS,
     inspection.info,
     reproduction.reproduce,
-):
+)
+for command in _COMMANDS:
     app.command()(guarded(command))
 
 

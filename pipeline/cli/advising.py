@@ -23,7 +23,7 @@ def advise(
     period: Annotated[str, typer.Option(help="day, week or month.")] = "week",
     discount_factor: Annotated[float, typer.Option(help="What money one period later is worth.")] = 1.0,
     date: Annotated[Text, typer.Option(help="The date column, if it is not plain.")] = None,
-    quantity: Annotated[Text, typer.Option(help="The quantity column, if it is not plain.")] = None,
+    quantity: Annotated[list[str] | None, typer.Option(help="The quantity column. Repeat it for a lane each.")] = None,
     lane: Annotated[list[str] | None, typer.Option(help="The lane column. Repeat it for several.")] = None,
     lanes: Annotated[list[str] | None, typer.Option(help="Advise only this lane. Repeat it for several.")] = None,
     sheet: Annotated[Text, typer.Option(help="The workbook's sheet.")] = None,
@@ -48,7 +48,7 @@ def advise(
     page = f"{Path(orders).stem}-advice.html" if out is None else out
     if not no_report:
         check_destination(page)
-    reading: dict[str, Any] = {"date": date, "quantity": quantity, "lane": lane[0] if lane and len(lane) == 1 else lane}
+    reading: dict[str, Any] = {"date": date, "quantity": _one_or_all(quantity), "lane": _one_or_all(lane)}
     reading |= {"sheet": sheet, "header_row": header_row, "encoding": encoding, "separator": separator}
     reading |= {"decimal": decimal, "date_format": date_format}
     advice = advisor.advise(
@@ -69,6 +69,10 @@ def advise(
     if not no_report:
         write_page(advice_page(advice), page)
         tell(f"Report: {page}")
+
+
+def _one_or_all(columns: list[str] | None) -> str | list[str] | None:
+    return columns[0] if columns and len(columns) == 1 else columns
 
 
 def _as_json(advice: "xr.Dataset") -> dict[str, Any]:

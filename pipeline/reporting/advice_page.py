@@ -16,7 +16,8 @@ _RULE_COLOURS = {"advice": COLOURS[0], "reserve the mean": COLOURS[1], "hindsigh
 
 
 def advice_page(advice: xr.Dataset) -> str:
-    lanes, figures = [], {}
+    lanes = []
+    figures: dict[str, Any] = {}
     for position, lane in enumerate(wording.in_order(advice)):
         charts = {}
         if position < MOST_CHARTED_LANES:

@@ -14,12 +14,17 @@ from freightcube.reporting.shell import check_destination, render_page, write_pa
 
 
 def report(cube: xr.Dataset | str | os.PathLike[str], out: str | os.PathLike[str]) -> None:
-    """Write one HTML file that works offline. `cube` is a path, a URL or any Dataset; `out` is a path or a URL.
+    """Write one HTML file that works offline. `cube` is a path, a URL, any Dataset or advice; `out` is a path or URL.
 
     An earlier report at `out` is replaced. Any other file there is kept, and `StudyError` is raised.
     """
     check_destination(out)
-    write_cube_page(Results(cube), out)
+    if isinstance(cube, xr.Dataset) and "backtest_cost" in cube and "term" in cube.attrs:
+        from freightcube.reporting.advice_page import advice_page
+
+        write_page(advice_page(cube), out)
+    else:
+        write_cube_page(Results(cube), out)
 
 
 def write_cube_page(results: Results, out: str | os.PathLike[str]) -> None:

@@ -9,10 +9,10 @@ parameters:
       quantity: quantity
       lane: country
       period: week
-      unit: 5000  # packs in one unit of capacity
-  spot_rate: 1000  # for a unit
+      unit: 10000  # packs in one unit of capacity
+  spot_rate: 2000  # for a unit
   waiting_cost_ratio: [0.025, 0.05, 0.1]  # of the spot rate, for each week that a unit waits
   discount_factor: 0.998
-  capacity: {from: 0, to: 60}
-  interval: {from: 1, to: 8}
-  unit_discount: [0.6, 0.7, 0.8]  # the contract's price over the spot rate
+  capacity: {from: 0, to: 24}
+  interval: {from: 1, to: 6}
+  unit_discount: [0.4, 0.55, 0.7]  # the contract's price over the spot rate

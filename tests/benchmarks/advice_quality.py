@@ -87,9 +87,8 @@ def print_row(name, histories, futures, known=None):
 
 
 if __name__ == "__main__":
-    print(
-        "| lanes | advice saves | loses on | plain fit saves | loses on | the true law saves |\n|---|---|---|---|---|---|"
-    )
+    print("| lanes | advice saves | loses on | plain fit saves | loses on | the true law saves |")
+    print("|---" * 6 + "|")
     for shape in SHAPES:
         histories, futures = simulated(shape, 40, 2000)
         print_row(shape, histories, [futures] * len(histories), futures.reshape(1, -1) if "steady" in shape else None)

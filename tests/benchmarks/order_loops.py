@@ -125,7 +125,10 @@ def policy_iteration(states, actions, costs, successors, pmf, discount):
 
 def quantecon_cost(waiting, capacity, interval, pmf, discount, size):
     x, y = np.tril_indices(size)
-    costs = [np.maximum(x - y - capacity * (phase == 0), 0) + waiting * y for phase in range(interval)]
-    successors = np.minimum(np.arange(size)[:, None] + np.arange(len(pmf)), size - 1)
+    reached = np.arange(size)[:, None] + np.arange(len(pmf))
+    successors = np.minimum(reached, size - 1)
+    # Orders past the box go by spot. Dropped for free, they would make waiting at the edge look cheap.
+    keeping = waiting * y + discount * ((reached - successors) @ pmf)[y]
+    costs = [np.maximum(x - y - capacity * (phase == 0), 0) + keeping for phase in range(interval)]
     values, seconds = policy_iteration(x, y, costs, successors, pmf, discount)
     return values[0], seconds
