@@ -5,6 +5,7 @@ cuts each group into tiles and pads the last, so the shapes depend on the sizes 
 """
 
 import sys
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -19,7 +20,7 @@ Ints = NDArray[np.int64]
 
 # A CPU tile should stay in cache; an accelerator wants far more lanes for each launch, as far as its memory allows.
 _tile_scale: ContextVar[float] = ContextVar("tile_scale", default=1.0)
-_TILES_IN_FLIGHT = 8
+_TILES_IN_FLIGHT = 2
 
 
 @contextmanager
@@ -81,12 +82,17 @@ def map_tiles(kernel: Callable[..., Any], lanes: int, per_cell: Any, shared: Seq
     leaves, structure = jax.tree.flatten(per_cell)
     count = len(leaves[0])
     shared = jax.device_put(tuple(shared)) if count > lanes else shared
-    results: list[Any] = []
+    in_flight: deque[tuple[int, Any]] = deque()
+    joined: list[NDArray[Any]] = []
     for start in range(0, count, lanes):
         rows = slice(start, start + lanes) if start + lanes <= count else (start + np.arange(lanes)).clip(max=count - 1)
-        results.append(
-            launch(kernel, jax.tree.unflatten(structure, [leaf[rows] for leaf in leaves]), *shared, **static)
-        )
-        if len(results) > _TILES_IN_FLIGHT:
-            results[-_TILES_IN_FLIGHT - 1] = jax.tree.map(np.asarray, results[-_TILES_IN_FLIGHT - 1])
-    return jax.tree.map(lambda *parts: np.concatenate(parts)[:count], *results)
+        tile = jax.tree.unflatten(structure, [leaf[rows] for leaf in leaves])
+        parts, shape = jax.tree.flatten(launch(kernel, tile, *shared, **static))
+        joined = joined or [np.empty((count, *part.shape[1:]), part.dtype) for part in parts]
+        in_flight.append((start, parts))
+        # Copied out at once, so that the device reuses a few warm buffers instead of faulting in new ones.
+        while len(in_flight) > _TILES_IN_FLIGHT * (start + lanes < count):
+            first, parts = in_flight.popleft()
+            for whole, part in zip(joined, parts, strict=True):
+                whole[first : first + lanes] = np.asarray(part)[: count - first]
+    return jax.tree.unflatten(shape, joined)

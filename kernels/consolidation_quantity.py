@@ -146,4 +146,7 @@ def solve_quantity(vendor: Vendor, tariff: Pieces) -> Columns:
         held = rows_of(vendor, pinned)
         for name, column in map_by_length(_solve, held.fixed_order_up_to**0.5, held, tariff).items():
             result[name][pinned] = column
-    return result | {"mean_load": result["dispatch_quantity"], "dispatch_interval": np.full(len(pinned), np.nan)}
+    return result | {
+        "mean_load": result["dispatch_quantity"],
+        "dispatch_interval": np.broadcast_to(np.nan, len(pinned)),
+    }

@@ -71,6 +71,22 @@ def expectation(pmf: Array, size: int) -> Callable[[Array], Array]:
     return lambda values: jnp.fft.irfft(jnp.fft.rfft(values, 2 * size) * spectrum)[..., :size]
 
 
+def law_by_period(laws: WindowLaw, size: int) -> Callable[[Any], tuple[WindowLaw, Callable[[Array], Array]]]:
+    """A period's law and its operator, from `scheduled_laws`. Where one law serves all, that is built once."""
+
+    def in_period(period: Any) -> tuple[WindowLaw, Callable[[Array], Array]]:
+        law = WindowLaw(*(rows[period] for rows in laws))
+        return law, expectation(law.pmf, size)
+
+    steady = in_period(0) if len(laws.mean) == 1 else None
+    return lambda period: steady or in_period(period)
+
+
+def count_of(truths: Array) -> Array:
+    """Along the last axis, as a product, which XLA's CPU backend does faster than a sum."""
+    return jnp.where(truths, 1.0, 0.0) @ jnp.ones(truths.shape[-1])
+
+
 def shifted(values: Array, by: Array, fill: Array | float) -> Array:
     """values(z − by) on the last axis, and `fill` where z < by. `by` has one whole number for each lane."""
     source = jnp.arange(values.shape[-1], dtype=jnp.int32) - by.reshape(-1, *[1] * (values.ndim - 1))

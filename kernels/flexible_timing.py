@@ -28,7 +28,7 @@ from freightcube.kernels.make_to_stock import Terms, solve_stock
 from freightcube.kernels.status import Status
 from freightcube.kernels.stock_slopes import LEVELS, Prices
 from freightcube.kernels.stock_windows import MAX_PERIODS, MAX_STATES, MAX_WORK, guess_window
-from freightcube.kernels.strips import phase_class, solve_in_strips, take, window_class
+from freightcube.kernels.strips import cycle_effort, phase_class, solve_in_strips, take, window_class
 from freightcube.kernels.timing_conjectures import Marks, mark_policy
 
 _AIM = 1e-10  # of the costs' scale
@@ -70,7 +70,7 @@ def solve_timing(prices: Prices, capacity: Floats, interval: Floats, law: Ints, 
             lambda code, reach: window_law(laws[code].pmf, reach),
             size,
             support[rows],
-            effort=interval[rows] + 1 / (1 + 1 / periods[rows]),
+            effort=cycle_effort(interval, periods)[rows],
             layers=2,
             phases=phase_class(phases),
         )

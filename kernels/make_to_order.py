@@ -23,17 +23,17 @@ from jax import Array
 from freightcube.kernels.batching import Floats, Ints
 from freightcube.kernels.demand import Law, moments
 from freightcube.kernels.drift import cycle_length, distance, patience, settling_periods
-from freightcube.kernels.expectation import WindowLaw, expectation, shifted, window_law, work_per_state
+from freightcube.kernels.expectation import WindowLaw, count_of, expectation, shifted, window_law, work_per_state
 from freightcube.kernels.never_spot import solve_never_spot
 from freightcube.kernels.status import Status
-from freightcube.kernels.strips import phase_class, solve_in_strips, take, window_class
+from freightcube.kernels.strips import cycle_effort, phase_class, solve_in_strips, take, window_class
 
 MAX_STATES = 2**22
 MAX_PERIODS = 10**6
 MAX_WORK = 2e11  # multiplications for one cell
 TIE = 1e-12  # a smaller saving is no reason to wait
 ACCURACY = 1e-7
-_AIM = 1e-8
+_AIM = 2e-8
 _ROUNDING = 1e-15
 
 
@@ -115,7 +115,7 @@ def _solve_growing(cells: Contracts, law: Ints, laws: Sequence[Law], rows: Ints,
             lambda code, reach: window_law(laws[code].pmf, reach),
             size,
             support[rows],
-            effort=interval + 1 / (1 + 1 / periods[rows]),
+            effort=cycle_effort(interval, periods[rows]),
             phases=phase_class(phases),
         )
         aligned, published, gap, too_short = numbers.T
@@ -142,7 +142,7 @@ def _strip(lanes: Array, law: WindowLaw, size: int, phases: int) -> tuple[Array,
         phase = longest - 1 - step
         begun = phase < interval  # a lane with a shorter cycle joins in late
         g = jnp.where(begun[:, None], jnp.maximum(discount[:, None] * expect(d) - q[:, None], 0), d)
-        levels = levels.at[phase].set(jnp.where(g > TIE, 1.0, 0.0).sum(1))
+        levels = levels.at[phase].set(count_of(g > TIE))
         cost = jnp.where(begun, discount * (later + arrivals), 0)
         return g, levels, cost, jnp.stack([later, arrivals]), jnp.where(begun, law.mean - g @ tail, arrivals)
 

@@ -13,9 +13,9 @@ import numpy as np
 from jax import Array
 
 from freightcube.kernels.batching import Floats, Ints, size_class
-from freightcube.kernels.demand import Law
-from freightcube.kernels.drift import patience
-from freightcube.kernels.expectation import WindowLaw, expectation, scheduled_laws, shifted, work_per_state
+from freightcube.kernels.demand import Law, moments
+from freightcube.kernels.drift import distance, patience
+from freightcube.kernels.expectation import WindowLaw, count_of, law_by_period, scheduled_laws, shifted, work_per_state
 from freightcube.kernels.make_to_order import MAX_STATES, MAX_WORK, TIE, never_spot
 from freightcube.kernels.status import Status
 from freightcube.kernels.strips import solve_in_strips, window_class
@@ -38,8 +38,9 @@ def solve_schedules(
     status = np.full(count, Status.TOO_LARGE, np.int8)
     seconds = count * periods * SECONDS_PER_PERIOD
     rows_of_laws = padded_periods if max(map(len, laws)) > 1 else 1
-    support = window_class(np.array([max(len(each.pmf) for each in schedule) for schedule in laws])[law], seconds)
-    states = expected_states(waiting_cost, discount, capacities)
+    mean, sd, length = np.array([moments(schedule).max(0) for schedule in laws])[law].T
+    support = window_class(length, seconds)
+    states = _first_window(waiting_cost, discount, capacities, mean, sd)
     rows = np.arange(count)
     while True:
         fits = (states <= MAX_STATES / max(1, rows_of_laws / 16)) & (
@@ -65,16 +66,19 @@ def solve_schedules(
     return cost, levels, status
 
 
-def expected_states(waiting_cost: Floats, discount: Floats, capacities: Floats) -> Floats:
+def _first_window(waiting_cost: Floats, discount: Floats, capacities: Floats, mean: Floats, sd: Floats) -> Floats:
     """The capacity that is worth waiting for. All of it is always enough."""
     limited = np.where(np.isinf(capacities), 0, capacities)
     wait = patience(np.ones(1), np.maximum(waiting_cost - (1 - discount), 1e-15), discount)
-    return np.minimum(limited.sum(1), limited.max(1) + wait * limited.mean(1)) + 1
+    reach = distance(np.minimum(wait, limited.shape[1]), limited.mean(1) - mean, sd)
+    return np.minimum(limited.sum(1), limited.max(1) + reach) + 1
 
 
 def _strip(lanes: tuple[Array, Array], laws: WindowLaw, size: int) -> tuple[Array, Array, Array]:
     (q, discount, backlog, periods), capacities = lanes[0].T, lanes[1].T
     last = periods[0].astype(jnp.int32) - 1
+
+    in_period = law_by_period(laws, size)
 
     def with_capacity(e: Array, floor: Array, period: Array) -> tuple[Array, Array]:
         unlimited = jnp.isinf(capacities[period])
@@ -84,13 +88,15 @@ def _strip(lanes: tuple[Array, Array], laws: WindowLaw, size: int) -> tuple[Arra
     def earlier(step: Array, carry: tuple[Array, ...]) -> tuple[Array, ...]:
         e, floor, cost, levels, too_short = carry
         period = last - 1 - step
-        law = jax.tree.map(lambda rows: rows[jnp.minimum(period, len(rows) - 1)], laws)
+        law, expect = in_period(period)
         reach = len(law.tail)
         arrivals = ((1 - floor[:, None]) - e[:, :reach]) @ law.tail + (1 - floor) * law.tail_beyond
         far = discount * floor - q
-        g = jnp.maximum(jnp.minimum(far, 0)[:, None] + discount[:, None] * expectation(law.pmf, size)(e), 0)
-        levels = levels.at[period].set(jnp.where(far > TIE, jnp.inf, jnp.where(g > TIE, 1.0, 0.0).sum(1)))
-        e, floor = with_capacity(g, jnp.maximum(far, 0), period)
+        g = jnp.maximum(jnp.minimum(far, 0)[:, None] + discount[:, None] * expect(e), 0)
+        levels = levels.at[period].set(jnp.where(far > TIE, jnp.inf, count_of(g > TIE)))
+        e, floor = jax.lax.cond(
+            capacities[period].any(), with_capacity, lambda *now: now[:2], g, jnp.maximum(far, 0), period
+        )
         return e, floor, discount * (cost + arrivals), levels, too_short | (e[:, -1] > TIE / 1000)
 
     e, floor = with_capacity(jnp.zeros((len(q), size)), jnp.zeros_like(q), last)

@@ -22,7 +22,7 @@ from freightcube.kernels.spot_chains import far_slopes, occupancy
 from freightcube.kernels.status import Status
 from freightcube.kernels.stock_slopes import LEVELS, Prices, SpareLaw
 from freightcube.kernels.stock_windows import MAX_PERIODS, MAX_STATES, MAX_WORK, Guess, guess_window
-from freightcube.kernels.strips import phase_class, solve_in_strips, take, window_class
+from freightcube.kernels.strips import cycle_effort, phase_class, solve_in_strips, take, window_class
 
 _AIM = 5e-9
 _ROUNDING = 1e-15
@@ -65,7 +65,7 @@ def solve_stock(prices: Prices, terms: Terms, law: Ints, laws: Sequence[tuple[La
             lambda code, reach: (window_law(laws[code][0].pmf, reach), slopes.spare_law(laws[code][1], slots)),
             size,
             support[rows],
-            effort=terms.interval[rows] + 1 / (1 + 1 / periods[rows]),
+            effort=cycle_effort(terms.interval, periods)[rows],
             layers=states,
             phases=phase_class(phases),
             flexible=bool(terms.flexible.any()),

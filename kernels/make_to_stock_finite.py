@@ -16,7 +16,7 @@ from jax import Array
 from freightcube.kernels import stock_slopes as slopes
 from freightcube.kernels.batching import Floats, Ints, size_class
 from freightcube.kernels.demand import Law, moments
-from freightcube.kernels.expectation import WindowLaw, expectation, scheduled_laws, work_per_state
+from freightcube.kernels.expectation import WindowLaw, law_by_period, scheduled_laws, work_per_state
 from freightcube.kernels.status import Status
 from freightcube.kernels.stock_slopes import LEVELS, Prices, SpareLaw
 from freightcube.kernels.stock_windows import MAX_STATES, MAX_WORK, guess_window
@@ -100,19 +100,22 @@ def _strip(lanes: tuple[Any, ...], laws: tuple[WindowLaw, SpareLaw], size: int) 
     (prices, schedules, numbers), (demands, spare) = lanes, laws
     top, periods = numbers.T[:2].astype(jnp.int32)
     stock, salvage = numbers.T[2:]
+    in_period = law_by_period(demands, size)
+    steady_costs = slopes.period_costs(prices, in_period(0)[0], top, size) if len(demands.mean) == 1 else None
 
     def earlier(step: Array, carry: tuple[Array, ...]) -> tuple[Array, ...]:
         far, excess, value, above, too_shallow = carry
         period = periods[0] - 1 - step
-        law = jax.tree.map(lambda rows: rows[jnp.minimum(period, len(rows) - 1)], demands)
+        law, expect = in_period(period)
         capacity, more = schedules[:, :, period].T
-        costs, bars = slopes.period_costs(prices, law, top, size), slopes.thresholds(prices, far)
-        found, value = slopes.step_back(prices, law, expectation(law.pmf, size), costs, far, excess, value)
+        costs, bars = steady_costs or slopes.period_costs(prices, law, top, size), slopes.thresholds(prices, far)
+        found, value = slopes.step_back(prices, law, expect, costs, far, excess, value)
         # A tier whose level is above the top is filled even there.
         offered = jnp.stack([capacity, more, (capacity > 0) * (spare.amounts @ spare.masses)])
         value += (offered[..., None] * jnp.minimum(found[..., 0] - bars[1:], 0)).sum(0)
         units = tuple(jnp.minimum(count, size).astype(jnp.int32) for count in (capacity, more))
-        excess = slopes.with_all_tiers(found, bars, units, spare, capacity > 0)
+        tiers = (found, bars, units, spare, capacity > 0)
+        excess = jax.lax.cond(capacity.any(), slopes.with_all_tiers, lambda *now: slopes.with_spot(*now[:2]), *tiers)
         too_shallow |= excess[..., -1].max(1) > _NEGLIGIBLE * (prices.scale + excess[..., 0].max(1))
         far = jnp.maximum(-prices.spot, prices.backlog_slope[:, None] + slopes.mixed(prices, far))
         return far, excess, value, above.at[period].set(slopes.states_above(prices, found, bars)), too_shallow

@@ -22,7 +22,7 @@ from jax import Array
 
 from freightcube.kernels.batching import Floats, size_class
 from freightcube.kernels.demand import Law
-from freightcube.kernels.expectation import WindowLaw, padded, shifted
+from freightcube.kernels.expectation import WindowLaw, count_of, padded, shifted
 
 LEVELS = ("spot", "contract", "flex", "spare")
 _TIE = 1e-10  # of the costs' scale
@@ -140,9 +140,7 @@ def with_all_tiers(slopes: Array, bars: Array, units: tuple[Array, ...], spare: 
 def states_above(prices: Prices, slopes: Array, bars: Array) -> Array:
     """(level, lane, state): how many of the window's states lie at or above each level; inf where all states do."""
     bars = bars - _TIE * prices.scale[:, None]
-    return jnp.stack(
-        [jnp.where(bar > 0, jnp.where(slopes >= bar[..., None], 1.0, 0.0).sum(-1), jnp.inf) for bar in bars]
-    )
+    return jnp.stack([jnp.where(bar > 0, count_of(slopes >= bar[..., None]), jnp.inf) for bar in bars])
 
 
 def rise_to_top(far: Array, excess: Array, depth: Array) -> Array:

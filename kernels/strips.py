@@ -5,7 +5,7 @@ Neighbours in a strip are expected to take about equally long. One launch loops 
 """
 
 from collections.abc import Callable, Sequence
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 import jax
@@ -18,7 +18,7 @@ from freightcube.kernels.batching import Floats, Ints, groups, lanes_for, launch
 from freightcube.kernels.expectation import reach_for
 
 # For a batch quicker than this, compiling many shapes would cost more than padding to a few.
-_SECONDS_WORTH_MANY_SHAPES = 0.08
+_SECONDS_WORTH_MANY_SHAPES = 0.2
 _VALUES_PER_STRIP = 2**12
 _LEAST_LANES = 16
 _VALUES_PER_LAUNCH = 2**17
@@ -26,10 +26,15 @@ _VALUES_PER_LAUNCH = 2**17
 
 def window_class(size: NDArray[Any], batch_seconds: float = 0.0) -> Ints:
     """The compiled size that holds `size`, in a batch expected to take this long."""
-    power = size_class(size, 64)
     if batch_seconds >= _SECONDS_WORTH_MANY_SHAPES:
-        return np.where(power <= 1024, size_class(size, 16, halves=True), power)
+        return size_class(size, 16, halves=True)
+    power = size_class(size, 64)
     return np.where(np.isin(power, (128, 512, 2048)), 2 * power, power)
+
+
+def cycle_effort(interval: Floats, periods: Floats) -> Floats:
+    """Orders cells by the length of their cycle, and then by how long they iterate."""
+    return interval + np.log1p(periods.clip(max=1e12)) / 32
 
 
 def phase_class(phases: int) -> int:
@@ -52,8 +57,9 @@ def solve_in_strips(
     `cells` and the result are pytrees with the cell axis first. `size` and `support` are window classes, `effort`
     orders the cells of a law, and each cell holds `layers` arrays of its size.
     """
-    order = np.argsort(effort) if law.min() == law.max() else np.lexsort((effort, law))
-    launches = []
+    rank = (effort * (2**16 - 1) / (effort.max() + 1)).astype(np.uint16)  # NumPy sorts these in linear time
+    order = np.argsort(rank, kind="stable") if law.min() == law.max() else np.lexsort((rank, law))
+    cells, launches = jax.tree.map(np.ascontiguousarray, cells), []
     for (window, reach), members in groups(size[order], reach_for(size, support)[order]):
         values = window * layers
         width = lanes_for(values, max(_VALUES_PER_STRIP, min(_LEAST_LANES * values, 4 * _VALUES_PER_STRIP)), most=128)
@@ -64,9 +70,9 @@ def solve_in_strips(
             rows = live[np.minimum(np.arange(per_launch), len(live) - 1)]
             laws, which = np.unique(law[rows[:, 0]], return_inverse=True)
             data = jax.tree.map(partial(_stacked, which), *(law_data(int(code), reach) for code in laws))
-            batch = take(cells, rows), data
+            batch = jax.tree.map(partial(np.take, indices=rows, axis=0), cells), data
             options = tuple(sorted({"size": window, **static}.items()))
-            launches.append((live.ravel(), launch(_each_strip, batch, len(live), kernel=kernel, options=options)))
+            launches.append((live.ravel(), launch(_compiled_loop(), batch, len(live), kernel=kernel, options=options)))
     return jax.tree.map(partial(_scattered, len(law), [rows for rows, _ in launches]), *(out for _, out in launches))
 
 
@@ -95,7 +101,17 @@ def _scattered(count: int, rows: Sequence[Ints], *parts: Array) -> NDArray[Any]:
     return result
 
 
-@partial(jax.jit, static_argnames=("kernel", "options"))
+@cache
+def _compiled_loop() -> Any:
+    """XLA's older CPU emitters halve the compile time of these loops at no cost. A later XLA may drop them."""
+    quicker = {"xla_cpu_use_fusion_emitters": False}
+    try:
+        jax.jit(jnp.negative, compiler_options=quicker).lower(0).compile()
+    except jax.errors.JaxRuntimeError:
+        quicker = {}
+    return jax.jit(_each_strip, static_argnames=("kernel", "options"), compiler_options=quicker)
+
+
 def _each_strip(batch: Any, live: Array, kernel: Callable[..., Any], options: tuple[tuple[str, Any], ...]) -> Any:
     solve = jax.jit(partial(kernel, **dict(options)))  # jitted so that it is traced once, not twice
     strips = len(jax.tree.leaves(batch)[0])

@@ -65,7 +65,7 @@ def block_cells(window: Window, solve: Solve) -> tuple[Cells, NDArray[np.int8]]:
 
 def batches(cells: Cells, status: NDArray[np.int8], solve: Solve) -> Iterator[tuple[Any, Cells]]:
     """The possible cells, in one batch for each combination of `split_by`, with the rows that each came from."""
-    possible = np.flatnonzero(status == Status.SOLVED)
+    possible = np.flatnonzero(status == 0) if status.any() else np.arange(cells.size)
     columns = {name: cells[name] for name in solve.split_by}
     keys = [column.codes if isinstance(column, Coded) else column for column in columns.values()]
     varying = [key[possible] for key in keys if key.strides != (0,)]

@@ -117,6 +117,6 @@ def _error_bound(error_per_period: Floats, discount_factor: Floats) -> Floats:
 
 
 def _savings(cost_per_period: Floats, spot_only_cost_per_period: Floats) -> Floats:
-    """Exactly 0 where only rounding tells the two apart, as with no capacity or no demand."""
+    """Exactly 0 where only the solvers' error tells the two apart, as with no capacity or no demand."""
     saved = spot_only_cost_per_period - cost_per_period
-    return np.where(np.abs(saved) <= 1e-12 * spot_only_cost_per_period, 0.0, saved / spot_only_cost_per_period)
+    return np.where(np.abs(saved) <= 1e-9 * spot_only_cost_per_period, 0.0, saved / spot_only_cost_per_period)

@@ -12,6 +12,8 @@ from importlib import import_module
 from pathlib import Path
 from pkgutil import iter_modules
 
+from dask.system import CPU_COUNT
+
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "NUMBA_NUM_THREADS"), "1")
 SCALING_RACE, SCALING_TARGET = "make-to-order, yardstick", 1.7
 HEADER = ("race", "solves", "cells/s", "solves/s", "compile s", "peer", "peer solves/s", "ratio", "target")
@@ -73,16 +75,23 @@ def main():
             parser.error(str(error))
     row(*HEADER)
     row(*["---"] * len(HEADER))
+    failed = []
     for module, name in chosen:
-        ours = measured(module, name, options.device, "1")
+        try:
+            ours = measured(module, name, options.device, "1")
+        except subprocess.CalledProcessError:
+            failed.append(name)
+            continue
         report(name, ours, ours["peers"])
-        if name == SCALING_RACE and options.device == "cpu" and os.cpu_count() > 1:
+        if name == SCALING_RACE and options.device == "cpu" and CPU_COUNT > 1:
             one_core = {
                 "name": "the same on one core",
                 "rate": ours["solves"] / ours["seconds"],
                 "target": SCALING_TARGET,
             }
             report(f"{name}, two cores", measured(module, name, options.device, "2"), [one_core])
+    if failed:
+        sys.exit(f"failed: {', '.join(failed)}")
 
 
 if __name__ == "__main__":
