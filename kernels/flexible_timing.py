@@ -134,7 +134,7 @@ def _strip(lanes: tuple[Any, ...], law: WindowLaw, size: int, phases: int) -> tu
         raised = stage + prices.discount[:, None] * (deep + expect(later - deep))
         used, waiting = _running_min(raised)
         calling = _sliding_min(used + ramp, capacity) - ramp
-        arguments = (raised, used, waiting, calling, top, capacity, saving, _TIE * prices.scale)
+        arguments = (raised, waiting, calling, top, saving, _TIE * prices.scale)
         marked = jax.lax.cond(marking, mark_policy, lambda *_: jnp.zeros_like(marks[0]), *arguments)
         now = jnp.stack([used, jnp.minimum(waiting, calling)])
         # A lane with a shorter cycle joins in late.

@@ -21,7 +21,7 @@ _POLICY = (
     ),
     Output(
         "calls_at_low_stock",
-        "1 if it is optimal to call just at low stocks, and ship up to levels (4.5.2)",
+        "1 if it is optimal to call just at stocks up to some K (4.5.2)",
         "1",
         "flag",
     ),

@@ -174,7 +174,7 @@ class MakeToStock:
         """`call_below` and the four flags, by trying every threshold."""
         stocks, rows, spot = self.stocks, np.arange(len(self.stocks)), self.spot[0]
         call_below, high, form, ordered, candidates = [], True, True, True, []
-        for used, waiting, calling, g_used, g_available in phases:
+        for _, waiting, calling, g_used, g_available in phases:
             best = np.minimum(waiting, calling).min(1) + tie
             may_call, may_wait = calling.min(1) <= best, waiting.min(1) <= best
             call_below.append(max(stocks[~may_wait], default=-np.inf))
@@ -182,10 +182,8 @@ class MakeToStock:
             priced = ((g_used, spot), (g_used, min(spot, self.exercise)), (g_available, spot))
             totals = (g + (self.production + price) * stocks for g, price in priced)
             small, large, rest = (np.flatnonzero(total <= total.min() + tie) for total in totals)
-            call_to = np.maximum(np.maximum(np.minimum(large[0], rows + capacity), small[0]), rows)
-            call_ok, wait_ok = calling[rows, call_to] <= best, waiting[rows, np.maximum(rows, rest[0])] <= best
-            form &= (used[rows, np.maximum(rows, small[0])] <= used.min(1) + tie).all()
-            form &= any(call_ok[:k].all() and wait_ok[k:].all() for k in range(len(rows) + 1))
+            form &= any(may_call[:k].all() and may_wait[k:].all() for k in range(len(rows) + 1))
+            rest = rows if may_call.all() else rest
             least_k, most_k = max(rows[~may_wait], default=-1), min(rows[~may_call], default=len(rows)) - 1
             ordered &= small[0] <= large[-1] and least_k <= large[-1] and rest[0] <= small[-1]
             candidates.append([(small[0], small[-1]), (large[0], large[-1]), (rest[0], rest[-1]), (-most_k, -least_k)])

@@ -1,0 +1,28 @@
+import pytest
+
+import freightcube
+from freightcube.study_files import bundled_studies
+from freightcube.sweeps.fields import VALUE_KEYS
+from freightcube.sweeps.study_text import parse_yaml
+
+# The cells of push-pull-rules are slow, and are the published ones, which that model's tests solve.
+STUDIES = [name for name in bundled_studies() if name != "push-pull-rules"]
+
+
+def ends_only(value):
+    if isinstance(value, dict) and "from" in value:
+        return [value["from"], value["to"]]
+    if isinstance(value, dict) and "history" in value:
+        return {"history": value["history"] | {"file": bundled_studies()["lanes"].with_name(value["history"]["file"])}}
+    if isinstance(value, dict):
+        return {key: item if key in VALUE_KEYS else ends_only(item) for key, item in value.items()}
+    return [value[0], value[-1]] if isinstance(value, list) and len(value) > 2 else value
+
+
+@pytest.mark.parametrize("name", STUDIES)
+def test_its_corners_solve_and_give_findings_and_a_report(name, tmp_path):
+    study = parse_yaml(bundled_studies()[name].read_text("utf-8"), name)[0]
+    cube = freightcube.run(study | {"parameters": ends_only(study["parameters"])}, tmp_path / "cube")
+    freightcube.report(cube, tmp_path / "report.html")
+    assert (cube.status == 0).all() and "The answer" in str(freightcube.findings(cube))
+    assert study["model"] in (tmp_path / "report.html").read_text("utf-8")
