@@ -18,7 +18,7 @@ from freightcube.kernels.batching import Floats, Ints, groups, lanes_for, launch
 from freightcube.kernels.expectation import reach_for
 
 # For a batch quicker than this, compiling many shapes would cost more than padding to a few.
-_SECONDS_WORTH_MANY_SHAPES = 0.2
+_SECONDS_WORTH_MANY_SHAPES = 0.08
 _VALUES_PER_STRIP = 2**12
 _LEAST_LANES = 16
 _VALUES_PER_LAUNCH = 2**17

@@ -15,6 +15,8 @@ from pkgutil import iter_modules
 from dask.system import CPU_COUNT
 
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "NUMBA_NUM_THREADS"), "1")
+# As the command line sets it.
+SETTINGS = {"JAX_CPU_ENABLE_ASYNC_DISPATCH": "false"}
 SCALING_RACE, SCALING_TARGET = "make-to-order, yardstick", 1.7
 HEADER = ("race", "solves", "cells/s", "solves/s", "compile s", "peer", "peer solves/s", "ratio", "target")
 
@@ -27,7 +29,8 @@ def all_races():
 
 
 def measured(module, name, device, *more):
-    environment = {key: value for key, value in os.environ.items() if key != "JAX_COMPILATION_CACHE_DIR"} | ONE_THREAD
+    environment = {key: value for key, value in os.environ.items() if key != "JAX_COMPILATION_CACHE_DIR"}
+    environment |= ONE_THREAD | SETTINGS
     line = [sys.executable, "-m", f"{__package__}._measure", module, name, device, *more]
     return json.loads(subprocess.run(line, env=environment, stdout=subprocess.PIPE, check=True).stdout.splitlines()[-1])
 
