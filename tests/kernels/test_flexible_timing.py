@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 import freightcube
+from freightcube.kernels.demand import two_moment
 from tests.kernels.contract_cells import reference_arguments, stock_cell
 from tests.kernels.test_make_to_stock import solve
 from tests.reference.contracts import MakeToStock
@@ -45,3 +46,17 @@ def test_never_costs_more_than_fixed_dates():
     gain = solve(**grid).cost_per_period - solve("flexible-timing", **grid).cost_per_period
     assert (gain > -1e-6).all() and gain.max() > 1
     assert np.abs(gain.sel(interval=1)).max() < 1e-6
+
+
+@pytest.mark.parametrize(
+    ("flag", "sd", "numbers"),
+    [
+        ("calls_at_high_stock", 0.5, (2, 1, 1, 2, 4)),
+        ("levels_ordered", 0.5, (2, 4, 1, 5, 4)),
+        ("levels_monotone", 1.5, (3, 5, 2, 20, 10)),
+    ],
+)
+def test_the_manuals_counterexamples(flag, sd, numbers):
+    names = ("interval", "capacity", "holding_cost", "backorder_cost", "spot_rate")
+    cell = {"demand": {"pmf": two_moment(2, sd)}, "production_cost": 5, "discount_factor": 0.9}
+    assert check_against_plain_solver([cell | dict(zip(names, numbers, strict=True))])[flag].item() == 0
