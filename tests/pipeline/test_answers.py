@@ -132,10 +132,10 @@ def test_findings_as_text_and_json(command, path):
 def test_run_lanes_starts_with_a_contract_for_each_lane(command, tmp_path):
     result = command("run", "lanes")
     answer = " ".join(result.stdout.partition("Where the best contract changes")[0].split())
-    cube = xr.open_zarr(tmp_path / "lanes.zarr").sel(waiting_cost_ratio=0.05, unit_discount=0.7).load()
+    cube = xr.open_zarr(tmp_path / "lanes.zarr").sel(waiting_cost_ratio=0.05, unit_discount=0.55).load()
     for lane in cube["lane"].values:
         capacity = int(cube["best_capacity"].sel(lane=lane))
-        assert f"{lane} {capacity} {5000 * capacity:,} every" in answer
+        assert f"{lane} {capacity} {10_000 * capacity:,} every" in answer
     assert "p/c = 0.05 and unit discount β = 0.7" in answer and "no forecast" in answer
     assert (tmp_path / "lanes.html").exists()
 
