@@ -136,7 +136,7 @@ def test_run_lanes_starts_with_a_contract_for_each_lane(command, tmp_path):
     for lane in cube["lane"].values:
         capacity = int(cube["best_capacity"].sel(lane=lane))
         assert f"{lane} {capacity} {10_000 * capacity:,} every" in answer
-    assert "p/c = 0.05 and unit discount β = 0.7" in answer and "no forecast" in answer
+    assert "p/c = 0.05 and unit discount β = 0.55" in answer and "no forecast" in answer
     assert (tmp_path / "lanes.html").exists()
 
 
