@@ -65,10 +65,12 @@ def advise(
     )
     if "read_as" in advice.attrs:
         tell(advice.attrs["read_as"])
-    say(dumps(_as_json(advice), indent=2) if as_json else wording.as_text(advice))
-    if not no_report:
-        write_page(advice_page(advice), page)
-        tell(f"Report: {page}")
+    try:
+        say(dumps(_as_json(advice), indent=2) if as_json else wording.as_text(advice))
+    finally:  # also when the reader, such as `head`, has closed the pipe
+        if not no_report:
+            write_page(advice_page(advice), page)
+            tell(f"Report: {page}")
 
 
 def _one_or_all(columns: list[str] | None) -> str | list[str] | None:

@@ -12,6 +12,7 @@ from freightcube.cli.terminal import say, tell
 from freightcube.sweeps.mistakes import StudyError
 
 if TYPE_CHECKING:
+    from freightcube.analysis.results import Results
     from freightcube.sweeps.location import Location
 
 CubeArgument = Annotated[str, typer.Argument(help="A cube's folder or URL.")]
@@ -45,12 +46,18 @@ def present(location: "Location", write_report: bool) -> None:
     """What `run` does with a finished cube."""
     from freightcube.analysis.results import Results
     from freightcube.analysis.summary import Findings
-    from freightcube.reporting.cube_page import write_cube_page
 
     results = Results(location.url)
-    say(Findings(results))
-    if not write_report:
-        return
+    try:
+        say(Findings(results))
+    finally:  # also when the reader, such as `head`, has closed the pipe
+        if write_report:
+            _write_report_beside(results, location)
+
+
+def _write_report_beside(results: "Results", location: "Location") -> None:
+    from freightcube.reporting.cube_page import write_cube_page
+
     try:
         write_cube_page(results, _beside(location))
     except StudyError as error:
