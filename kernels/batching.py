@@ -9,7 +9,7 @@ from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import Any
+from typing import Any, TypeVar
 
 import jax
 import numpy as np
@@ -17,6 +17,7 @@ from numpy.typing import ArrayLike, NDArray
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
+Tree = TypeVar("Tree")
 
 # A CPU tile should stay in cache; an accelerator wants far more lanes for each launch, as far as its memory allows.
 _tile_scale: ContextVar[float] = ContextVar("tile_scale", default=1.0)
@@ -66,6 +67,10 @@ def groups(*keys: NDArray[Any]) -> Iterator[tuple[tuple[Any, ...], Ints]]:
         changes |= ordered[1:] != ordered[:-1]
     for members in np.split(order, np.flatnonzero(changes) + 1):
         yield tuple(key[members[0]].item() for key in keys), members
+
+
+def rows_of(columns: Tree, rows: Any) -> Tree:
+    return jax.tree.map(lambda column: column[rows], columns)
 
 
 def launch(kernel: Callable[..., Any], /, *arrays: Any, **static: Any) -> Any:

@@ -17,10 +17,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from freightcube.kernels.batching import lanes_for, map_tiles
+from freightcube.kernels.batching import lanes_for, map_tiles, rows_of
 from freightcube.kernels.channel import ROUNDING, Channel, Trade, trucks_for
 from freightcube.kernels.markets import IsoElastic, Market
-from freightcube.kernels.search import LARGEST_COUNT, TIE, Columns, crossing, map_by_length, rows_of, status_of
+from freightcube.kernels.search import LARGEST_COUNT, TIE, Columns, crossing, map_by_length, status_of
 
 _MAX_STEPS = 2**17
 _WORTH_NARROWING = (12, 200, 200)  # trucks in the window, before each round

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from freightcube.kernels.batching import Floats, Ints, groups, lanes_for, launch, map_tiles
+from freightcube.kernels.batching import Floats, Ints, groups, lanes_for, launch, map_tiles, rows_of
 from freightcube.kernels.consolidation_loads import (
     MAX_LEVELS,
     Terms,
@@ -22,7 +22,7 @@ from freightcube.kernels.consolidation_loads import (
     stock_tables,
 )
 from freightcube.kernels.consolidation_quantity import solve_quantity
-from freightcube.kernels.search import TIE, Columns, crossing, first_cheapest, out_of_range, rows_of, runs
+from freightcube.kernels.search import TIE, Columns, crossing, first_cheapest, out_of_range, runs
 from freightcube.kernels.status import Status
 
 _CANDIDATES_AT_ONCE = 2**18

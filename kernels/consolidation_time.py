@@ -16,7 +16,7 @@ import numpy as np
 from jax import Array
 from numpy.polynomial import chebyshev
 
-from freightcube.kernels.batching import Floats, Ints, groups, lanes_for, launch, map_tiles
+from freightcube.kernels.batching import Floats, Ints, groups, lanes_for, launch, map_tiles, rows_of
 from freightcube.kernels.consolidation_hybrid import fill, solve_given_time, unsolved
 from freightcube.kernels.consolidation_loads import (
     MAX_LEVELS,
@@ -32,7 +32,7 @@ from freightcube.kernels.consolidation_loads import (
     uncapped_loads,
 )
 from freightcube.kernels.consolidation_quantity import solve_quantity
-from freightcube.kernels.search import LARGEST_COUNT, TIE, Columns, crossing, first_cheapest, rows_of
+from freightcube.kernels.search import LARGEST_COUNT, TIE, Columns, crossing, first_cheapest
 from freightcube.kernels.tariffs import Pieces
 
 _NODES = 20

@@ -20,7 +20,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from freightcube.kernels.batching import Floats, Ints
+from freightcube.kernels.batching import Floats, Ints, rows_of
 from freightcube.kernels.demand import Law, moments
 from freightcube.kernels.drift import cycle_length
 from freightcube.kernels.expectation import WindowLaw, expectation, shifted, window_law, work_per_state
@@ -28,7 +28,7 @@ from freightcube.kernels.make_to_stock import Terms, solve_stock
 from freightcube.kernels.status import Status
 from freightcube.kernels.stock_slopes import LEVELS, Prices
 from freightcube.kernels.stock_windows import MAX_PERIODS, MAX_STATES, MAX_WORK, guess_window
-from freightcube.kernels.strips import cycle_effort, phase_class, solve_in_strips, take, window_class
+from freightcube.kernels.strips import cycle_effort, phase_class, solve_in_strips, window_class
 from freightcube.kernels.timing_conjectures import Marks, mark_policy
 
 _AIM = 1e-10  # of the costs' scale
@@ -65,7 +65,7 @@ def solve_timing(prices: Prices, capacity: Floats, interval: Floats, law: Ints, 
         numbers = np.stack([capacity, interval, top, saving, tolerance, 2 * periods], 1)[rows]
         found, gain, at_zero, span, floor = solve_in_strips(
             _strip,
-            (take(prices, rows), numbers, most_periods),
+            (rows_of(prices, rows), numbers, most_periods),
             law[rows],
             lambda code, reach: window_law(laws[code].pmf, reach),
             size,

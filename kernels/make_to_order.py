@@ -20,13 +20,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from freightcube.kernels.batching import Floats, Ints
+from freightcube.kernels.batching import Floats, Ints, rows_of
 from freightcube.kernels.demand import Law, moments
 from freightcube.kernels.drift import cycle_length, distance, patience, settling_periods
 from freightcube.kernels.expectation import WindowLaw, count_of, expectation, shifted, window_law, work_per_state
 from freightcube.kernels.never_spot import solve_never_spot
 from freightcube.kernels.status import Status
-from freightcube.kernels.strips import cycle_effort, phase_class, solve_in_strips, take, window_class
+from freightcube.kernels.strips import cycle_effort, phase_class, solve_in_strips, window_class
 
 MAX_STATES = 2**22
 MAX_PERIODS = 10**6
@@ -67,7 +67,7 @@ def solve_contracts(cells: Contracts, law: Ints, laws: Sequence[Law], published:
     )
     waits = never_spot(cells.waiting_cost, cells.discount)
     if (rows := np.flatnonzero(waits)).size:
-        p, discount, capacity, interval = take(cells, rows)
+        p, discount, capacity, interval = rows_of(cells, rows)
         *queued, solution.status[rows] = solve_never_spot(discount, capacity, interval, law[rows], laws, published)
         solution.aligned[rows], solution.published[rows], solution.error[rows] = p * np.array(queued)
     _solve_growing(cells, law, laws, np.flatnonzero(~waits), solution)
@@ -102,7 +102,7 @@ def _solve_growing(cells: Contracts, law: Ints, laws: Sequence[Law], rows: Ints,
     rows = rows[(periods * states * work_per_state(states, support))[rows] <= 4 * MAX_WORK]
     support = window_class(support, seconds)
     while (rows := rows[states[rows] <= MAX_STATES]).size:
-        p, discount, capacity, interval = take(cells, rows)
+        p, discount, capacity, interval = rows_of(cells, rows)
         size = window_class(states[rows], seconds)
         most_cycles = np.minimum(MAX_PERIODS, MAX_WORK / (size * work_per_state(size, support[rows]))) / interval
         sensitivity = 1 / np.minimum(p, 1) + 1 / (p * interval)

@@ -14,7 +14,7 @@ import numpy as np
 from jax import Array
 
 from freightcube.kernels import stock_slopes as slopes
-from freightcube.kernels.batching import Floats, Ints
+from freightcube.kernels.batching import Floats, Ints, rows_of
 from freightcube.kernels.demand import Law, moments
 from freightcube.kernels.drift import cycle_length
 from freightcube.kernels.expectation import WindowLaw, expectation, window_law, work_per_state
@@ -22,7 +22,7 @@ from freightcube.kernels.spot_chains import far_slopes, occupancy
 from freightcube.kernels.status import Status
 from freightcube.kernels.stock_slopes import LEVELS, Prices, SpareLaw
 from freightcube.kernels.stock_windows import MAX_PERIODS, MAX_STATES, MAX_WORK, Guess, guess_window
-from freightcube.kernels.strips import cycle_effort, phase_class, solve_in_strips, take, window_class
+from freightcube.kernels.strips import cycle_effort, phase_class, solve_in_strips, window_class
 
 _AIM = 5e-9
 _ROUNDING = 1e-15
@@ -60,7 +60,7 @@ def solve_stock(prices: Prices, terms: Terms, law: Ints, laws: Sequence[tuple[La
         numbers = np.stack([*terms, most_units, top, tolerance], 1)[rows]
         above, cycle_cost, rise, (residual, floor, too_shallow) = solve_in_strips(
             _strip,
-            (take(prices, rows), far[rows], numbers, most_periods),
+            (rows_of(prices, rows), far[rows], numbers, most_periods),
             law[rows],
             lambda code, reach: (window_law(laws[code][0].pmf, reach), slopes.spare_law(laws[code][1], slots)),
             size,

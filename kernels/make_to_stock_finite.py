@@ -14,13 +14,13 @@ import numpy as np
 from jax import Array
 
 from freightcube.kernels import stock_slopes as slopes
-from freightcube.kernels.batching import Floats, Ints, size_class
+from freightcube.kernels.batching import Floats, Ints, rows_of, size_class
 from freightcube.kernels.demand import Law, moments
 from freightcube.kernels.expectation import WindowLaw, law_by_period, scheduled_laws, work_per_state
 from freightcube.kernels.status import Status
 from freightcube.kernels.stock_slopes import LEVELS, Prices, SpareLaw
 from freightcube.kernels.stock_windows import MAX_STATES, MAX_WORK, guess_window
-from freightcube.kernels.strips import solve_in_strips, take, window_class
+from freightcube.kernels.strips import solve_in_strips, window_class
 
 SECONDS_PER_PERIOD = 1.2e-6
 _NEGLIGIBLE = 1e-14  # of the costs' scale
@@ -58,7 +58,7 @@ def solve_horizon(
         numbers = np.stack([top, np.full(count, periods), horizon.initial_stock, horizon.salvage], 1)
         cost[rows], above, too_shallow = solve_in_strips(
             _strip,
-            take((prices, schedules, numbers), rows),
+            rows_of((prices, schedules, numbers), rows),
             law[rows],
             lambda code, reach: (
                 scheduled_laws(laws[code][0], rows_of_laws, reach),

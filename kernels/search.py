@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from functools import reduce
-from typing import Any, TypeVar
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -10,10 +10,9 @@ import numpy as np
 from jax import Array, lax
 from numpy.typing import NDArray
 
-from freightcube.kernels.batching import Floats, Ints, lanes_for, map_tiles
+from freightcube.kernels.batching import Floats, Ints, Tree, lanes_for, map_tiles, rows_of
 from freightcube.kernels.status import Status
 
-Tree = TypeVar("Tree")
 Columns = dict[str, NDArray[Any]]
 
 TIE = 1e-12  # costs this close, relatively, are equal
@@ -33,10 +32,6 @@ def status_of(overflow: Array, too_large: Array) -> Array:
 
 def choose(condition: Array, chosen: Tree, otherwise: Tree) -> Tree:
     return jax.tree.map(lambda a, b: jnp.where(condition, a, b), chosen, otherwise)
-
-
-def rows_of(columns: Tree, rows: Any) -> Tree:
-    return jax.tree.map(lambda column: column[rows], columns)
 
 
 def best_count(ratio: Array) -> Array:

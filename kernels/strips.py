@@ -14,7 +14,7 @@ import numpy as np
 from jax import Array
 from numpy.typing import NDArray
 
-from freightcube.kernels.batching import Floats, Ints, groups, lanes_for, launch, size_class
+from freightcube.kernels.batching import Floats, Ints, groups, lanes_for, launch, rows_of, size_class
 from freightcube.kernels.expectation import reach_for
 
 # For a batch quicker than this, compiling many shapes would cost more than padding to a few.
@@ -76,10 +76,6 @@ def solve_in_strips(
     return jax.tree.map(partial(_scattered, len(law), [rows for rows, _ in launches]), *(out for _, out in launches))
 
 
-def take(cells: Any, rows: Any) -> Any:
-    return jax.tree.map(lambda leaf: leaf[rows], cells)
-
-
 def _strips(members: Ints, law: Ints, width: int) -> Ints:
     """(strip, lane) positions of cells that are in order of law. A law's first strip is padded with its first cell."""
     starts = np.flatnonzero(np.diff(law[members], prepend=-1))
@@ -115,10 +111,10 @@ def _compiled_loop() -> Any:
 def _each_strip(batch: Any, live: Array, kernel: Callable[..., Any], options: tuple[tuple[str, Any], ...]) -> Any:
     solve = jax.jit(partial(kernel, **dict(options)))  # jitted so that it is traced once, not twice
     strips = len(jax.tree.leaves(batch)[0])
-    shapes = jax.eval_shape(solve, *take(batch, 0))
+    shapes = jax.eval_shape(solve, *rows_of(batch, 0))
     empty = jax.tree.map(lambda shape: jnp.zeros((strips, *shape.shape), shape.dtype), shapes)
 
     def fill(strip: Array, results: Any) -> Any:
-        return jax.tree.map(lambda whole, part: whole.at[strip].set(part), results, solve(*take(batch, strip)))
+        return jax.tree.map(lambda whole, part: whole.at[strip].set(part), results, solve(*rows_of(batch, strip)))
 
     return jax.lax.fori_loop(0, live, fill, empty)
